@@ -14,7 +14,7 @@ _WORST_FIGURES = {
     "i2_amplitude": ("highest i2", "A"),
     "vc1_peak": ("highest voltage on C1", "V"),
     "vc2_peak": ("highest voltage on C2", "V"),
-    "output_power": ("least power on offer", "W"),
+    "output_power": ("least power available", "W"),
     "efficiency": ("lowest efficiency", ""),
     "zvs_reserve1": ("least spare current for ZVS", "A"),
 }
@@ -40,7 +40,8 @@ def describe_design(design: Design) -> str:
             ),
             (
                 "stability",
-                f"e from {stability.error_min:.2f} to {stability.error_max:.2f} over {stability.densities} densities",
+                f"the quantisation error stays from {stability.error_min:.2f} to {stability.error_max:.2f} "
+                f"at {stability.densities} densities",
             ),
             ("clock", format_quantity(timing.clock, "Hz", 7)),
             ("fs", f"{format_quantity(timing.fs, 'Hz', 7)} ({facts['half_period_clocks']:g} clocks a half period)"),
@@ -76,7 +77,7 @@ def _describe_working_points(points: list[dict[str, Any]]) -> str:
             "softly" if point["primary_soft"] else "maybe hard" if point["commutation_current1"] > 0 else "hard",
         )
 
-    return table([("at work", "k", "output", "d1 and d2", "efficiency", "primary turns on"), *map(row, points)])
+    return table([("operating point", "k", "output", "d1 and d2", "efficiency", "primary turns on"), *map(row, points)])
 
 
 def _describe_worst_corners(worst: dict[str, dict[str, Any]]) -> str:
@@ -144,7 +145,7 @@ def _describe_diode_output(facts: dict[str, Any]) -> str:
         window = f"{show('voltage', 'V')} to {show('highest_voltage', 'V')}"
         return table([("output window", f"{window}, from full load to none, over all corners")])
     rows = [
-        ("reports", f"every {show('report_interval', 's')}, and at most as late again"),
+        ("reports", f"every {show('report_interval', 's')}, and each may be late by that much"),
         ("settling", f"{show('settling_time', 's')} from a start; a change of the load takes about half of that"),
         ("load step", f"the full load moves the output by up to {facts['droop']:.0%} until the reports correct it"),
         ("load dump", f"up to {show('highest_voltage', 'V')} before a report stops the power"),
@@ -185,7 +186,7 @@ def _describe_transmitter(facts: dict[str, Any]) -> str:
     elif facts["lowest_density"] == 1:
         law = "d1 is 1 after the soft start, as the primary should not skip on this link"
     else:
-        law = f"d1 is i1 over {show('reference_current', 'A')}, and at least {facts['lowest_density']:g}"
+        law = f"d1 is i1 divided by {show('reference_current', 'A')}, and at least {facts['lowest_density']:g}"
     further = []
     if "overload_current" in facts and facts["overload_current"] < facts["stop_current"]:
         found = f"which finds a missing receiver with L1·C1 up to {facts['most_detuning']:.0%} off"
@@ -198,7 +199,10 @@ def _describe_transmitter(facts: dict[str, Any]) -> str:
     return table(
         [
             ("transmitter", law),
-            ("its sensor", f"{show('current_full_scale', 'A')} at full scale, through {show('sensor_time', 's')}"),
+            (
+                "its sensor",
+                f"{show('current_full_scale', 'A')} at full scale, with a filter of {show('sensor_time', 's')}",
+            ),
             ("no receiver", f"stops at {show('stop_current', 'A')}, and pings every {show('ping_interval', 's')}"),
             *further,
         ]

@@ -50,8 +50,8 @@ def spec_from(arguments: argparse.Namespace) -> Spec:
 def add_scenario(parser: Parser, *, without: Collection[str] = ()) -> None:
     group = parser.add_argument_group(
         "the circuit and its inputs",
-        "Values take units. A density, --true-k, --true-Vg, the load's resistance and power, and the regulator's "
-        "targets are a number, step:FROM:TO:TIME, pulse:FROM:TO:START:END, "
+        "Write each value with its unit. The densities, --true-k, --true-Vg, the load's resistance and power, and the "
+        "regulator's set points can also change in time. For that, write step:FROM:TO:TIME, pulse:FROM:TO:START:END, "
         "ramp:FROM:TO:START:END[:BACK:BACK_END], sine:MEAN:AMPLITUDE:FREQUENCY[:START], "
         "or points:TIME:VALUE:TIME:VALUE... for straight lines through those points.",
     )
@@ -94,7 +94,7 @@ def add_study_options(parser: Parser) -> None:
     )
     for part in _OWN_PARTS:
         for n, side in enumerate(SIDES, start=1):
-            group.add_argument(f"--{part}{n}", metavar="FILE.py:NAME", help=f"in place of the {side}'s {part}")
+            group.add_argument(f"--{part}{n}", metavar="FILE.py:NAME", help=f"use this in place of the {side}'s {part}")
     group.add_argument("--allow-unstable", action="store_true", help="simulate an NTF that fails the stability check")
 
 

@@ -34,7 +34,7 @@ class CheckResults:
 
     @property
     def ok(self) -> bool:
-        """No checks at all is not a success."""
+        """Whether every check passed. A run with no checks at all does not count as a success."""
         return bool(self.checks) and not self.failed
 
     def to_dict(self) -> dict[str, Any]:

@@ -29,7 +29,7 @@ class Finding:
 
 def _cache() -> str:
     if not os.access(output_folder(cache_root()), os.W_OK):
-        raise bad_value("TSEPDM_CACHE", str(cache_root()), "not writable; set it to a folder that is")
+        raise bad_value("TSEPDM_CACHE", str(cache_root()), "that folder is not writable; choose one that is")
     return str(cache_root())
 
 

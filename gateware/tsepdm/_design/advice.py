@@ -38,7 +38,7 @@ def modulator_notes(spec: Spec) -> list[str]:
 def modulator_findings(spec: Spec, stability: Stability) -> Iterator[Finding]:
     tank, modulator = spec.tank, spec.modulator
     if modulator.ntf == "notch" and tank.k > _STRONG_COUPLING and not (detuning(spec, 1) or detuning(spec, 2)):
-        problem = f"at k = {tank.k:.3g} the tank's two modes are far from fs·(1 ± k/2), and one notch helps little"
+        problem = f"at k = {tank.k:.3g} the tank's two resonances are far from fs·(1 ± k/2), and one notch helps little"
         yield Finding("strong-coupling", problem, TRY_TUNING, "searches for a better modulator")
     if modulator.ntf == "notch" and abs(2 * spec.notch / central_coupling(spec) - 1) > 0.2:
         problem = f"the notch at {spec.notch:.4g} is far from the tank's beat at k/2 = {tank.k / 2:.4g}"
@@ -48,14 +48,14 @@ def modulator_findings(spec: Spec, stability: Stability) -> Iterator[Finding]:
     if modulator.ntf == "notch" and modulator.k_tolerance and not coils_move(spec):
         yield Finding("notch-ignores-range", "the notch ignores k_tolerance", TRY_TUNING, "uses it")
     if stability.diverges:
-        problem = "the modulator is unstable at some densities, where its states run to the ends of their words"
+        problem = "the modulator is unstable at some densities, where its states saturate"
         yield Finding(UNSTABLE, f"{problem}; this design can be simulated, but not built")
     elif modulator.ntf != "tuned" and not stability.error_in_range:
         yield Finding(
             "quantiser-overloads",
-            f"the quantiser overloads at some densities (e from {stability.error_min:.2f} to "
-            f"{stability.error_max:.2f}, not within −1 to 0): the loop stays bounded, but pulses can come "
-            "in bursts; poles nearer to the zeros cure it",
+            f"the quantiser overloads at some densities: its error ranges from {stability.error_min:.2f} to "
+            f"{stability.error_max:.2f}, and should stay within −1 to 0. The modulator is still stable, but its pulses "
+            "can come in groups; poles nearer to the zeros cure that",
         )
 
 
@@ -77,7 +77,7 @@ def _furthest_beat(spec: Spec) -> float:
 def _narrow_notch(spec: Spec) -> Finding:
     low, high = coupling_range(spec)
     problem = (
-        f"one notch is narrow for k from {low:.3g} to {high:.3g}, and the currents fluctuate more towards the ends"
+        f"one notch is too narrow for k from {low:.3g} to {high:.3g}, and the currents fluctuate more near those ends"
     )
     return Finding("narrow-notch", problem, TRY_TUNING, "covers the range")
 

@@ -42,6 +42,7 @@ class CoreDesign:
 
     @property
     def step_rate(self) -> float:
+        """The modulator's steps in a second."""
         return 2 * self.timing.fs / self.half_cycles_per_step
 
     @property
@@ -68,7 +69,7 @@ class CoreDesign:
 
     @property
     def bits_per_clock(self) -> int:
-        """Of each state, in the modulator's products: 1, unless that would take longer than a step."""
+        """The bits of each state that the modulator works through in a clock. It is 1, unless that is too slow."""
         clocks = self.timing.shortest_half_period * self.half_cycles_per_step
         return fewest_bits_per_clock(self.loop_filter, clocks, live=False) or MOST_BITS_PER_CLOCK
 
@@ -126,7 +127,7 @@ def _requested_ntfs(spec: Spec, side: Side, allow_unstable: bool) -> tuple[Ntf, 
 def _custom_ntfs(spec: Spec, side: Side, allow_unstable: bool) -> tuple[Ntf, Ntf | None]:
     modulator, (top_key, bottom_key, low_key) = spec.modulator, term_keys(spec, side)
     if not (modulator.numerator and modulator.denominator):
-        raise bad_value("modulator.ntf", "tuned", "takes a search; use tsepdm_sim.make_design")
+        raise bad_value("modulator.ntf", "tuned", "this takes a search; use tsepdm_sim.make_design")
     for key in ("numerator2", "denominator2", "low_denominator2"):
         if (terms := getattr(modulator, key)) and not has_mixed_bridges(spec):
             cure = "this is for a full bridge on one side and a half bridge on the other; leave it out"

@@ -59,7 +59,7 @@ class Design:
     _own_logic: tuple[OwnLogic, ...] = ()
 
     def core(self, side: Side) -> CoreDesign:
-        """That side's loop filter and step rate."""
+        """Return the part of the design from which that side's core is built."""
         side = parse_side(side)
         loop, stability = (side == "secondary" and self._secondary) or (self.loop_filter, self.stability)
         kind = bridge_kind(self.spec, side)
@@ -89,7 +89,7 @@ class Design:
         return solve_link(self.spec)
 
     def to_dict(self) -> dict[str, Any]:
-        """Achieved values, in SI units unless the key names another."""
+        """Return the values that the design achieves, in SI units unless the key names another."""
         timing, loop, ntf = self.timing, self.loop_filter, self.loop_filter.ntf
         primary, other = self.core("primary"), self._secondary and self._secondary[0]
         link = link_facts(self.spec)

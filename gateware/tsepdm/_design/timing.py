@@ -33,10 +33,12 @@ class Timing:
 
     @property
     def fs(self) -> float:
+        """The switching frequency that the clock really gives, in hertz."""
         return self.clock / 2 / float(self.half_period)
 
     @property
     def dead_time(self) -> float:
+        """The dead time in seconds, after it has been rounded up to whole clocks."""
         return self.dead_clocks / self.clock
 
     @property

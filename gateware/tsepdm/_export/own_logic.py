@@ -22,7 +22,10 @@ def with_modulator(design: Design, side: Side, modulator: Any) -> Design:
 
 
 def with_core(design: Design, side: Side, core: Any) -> Design:
-    """As `with_modulator`, but in place of the side's whole core. Of that core's ports, it needs only the gates."""
+    """Return `design` with your own Amaranth core in place of that side's. It can be simulated, but not built.
+
+    Give the core in any of the forms that `with_modulator` takes. It needs only the ports of the gates.
+    """
     return _with_own(design, side, core, whole_core=True)
 
 

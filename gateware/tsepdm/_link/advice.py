@@ -97,7 +97,7 @@ def _trips(spec: Spec, skipping: Skipping) -> Iterator[Finding]:
                 f"the {side} will trip at {format_quantity(limit, 'A')}, as its current reaches about "
                 f"{format_quantity(peak, 'A', 2)} at every start{where}",
                 {f"protection.current_limit{n}": level},
-                "leaves room",
+                "would leave enough margin",
             )
     if (
         spec.load
@@ -110,7 +110,7 @@ def _trips(spec: Spec, skipping: Skipping) -> Iterator[Finding]:
             "this link is a stiff voltage source, and may trip while it charges the output capacitor within the soft "
             "start",
             {"load.capacitance": smaller},
-            "would charge in time",
+            "would be charged in time",
         )
 
 
@@ -137,7 +137,7 @@ def _ranges(spec: Spec, skipping: Skipping) -> Iterator[Finding]:
         yield Finding("i2-stalls", f"i2 is not continuous even at full density, so these figures are rough{lock}")
     elif lowest1 > _NARROW_RANGE and "primary" not in coarse:
         left = format_quantity(solve_link(spec, d1=lowest1).output_power, "W", 2)
-        cure = "; for less, let the secondary skip" if "secondary" in skipping.sides else ""
+        cure = "; for less power, let the secondary skip" if "secondary" in skipping.sides else ""
         lock = ", and the secondary loses lock" if locks else ""
         yield Finding(
             "narrow-primary-range",

@@ -15,7 +15,7 @@ _MOST_POWER_CHANGE = 0.2
 def hard_switching(spec: Spec, full: OperatingPoint) -> Iterator[Finding]:
     if full.primary_soft:
         return
-    problem = "the primary has no soft commutation at full density: its current " + (
+    problem = "the primary has no ZVS at full density: its current " + (
         "has already reversed when a switch opens"
         if full.commutation_current1 <= 0
         else "does not carry the midpoint across and hold it there through the dead time"

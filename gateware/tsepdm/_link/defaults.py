@@ -44,7 +44,7 @@ _CEILING_ROOM, _LATE_PULSES = 1.55, 4
 def complete_spec(spec: Spec) -> Spec:
     """`spec` with the final value in every key that follows from the rest."""
     if spec.timing.soft_switching == "tuned":
-        raise bad_value("timing.soft_switching", "tuned", "takes a search; use tsepdm_sim.make_design")
+        raise bad_value("timing.soft_switching", "tuned", "this takes a search; use tsepdm_sim.make_design")
     ends = corner_links(spec)
     check_load(spec)
     for end in ends:

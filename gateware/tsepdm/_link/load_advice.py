@@ -17,7 +17,7 @@ def check_load(spec: Spec, where: str = "") -> None:
     lower = (two_digits(power * 0.85**step) for step in range(1, 25)) if power else ()
     if power and (less := next((watts for watts in lower if _settles(with_key(spec, "load.power", watts))), None)):
         threshold = format_quantity(Load.of(spec).thresholds[0], "V", 3)
-        problem = f"more than the link has to spare at {threshold}{where}, so it would only turn on and off there"
+        problem = f"that is more than the link has to spare at {threshold}{where}, so the load would keep switching off"
         finding = Finding("power-too-high", problem, {"load.power": less}, "would run")
         raise refuse("load.power", format_quantity(power, "W"), finding)
     cure = {"regulator.voltage": two_digits(spec.tank.Vo), "load.capacitance": rounded_up(spec.load.capacitance)}
@@ -39,7 +39,7 @@ def load_findings(spec: Spec) -> Iterator[Finding]:
             "until the primary trips; give regulator.voltage",
         )
     if spec.load.capacitance < (least := _damping_capacitance(spec)):
-        problem = "a constant power undamps this link, so the output and the currents will oscillate"
+        problem = "a constant power takes away this link's damping, so the output and the currents will oscillate"
         yield Finding("undamped", problem, {"load.capacitance": rounded_up(_DAMPING_ROOM * least)}, "would damp them")
 
 

@@ -56,5 +56,5 @@ def corner_findings(spec: Spec) -> Iterator[Finding]:
                 problem = f"one skip of the {side} moves a current by {skipping.step_share(side):.0%} of it"
                 yield Finding("coarse-skips-at-corner", f"{where} {problem}; {advice}")
         if usual.full.primary_soft and not (full.primary_soft or has_tolerances(spec)):
-            problem = "the primary has no soft commutation at full density"
+            problem = "the primary has no ZVS at full density"
             yield Finding(HARD_SWITCHING, f'{where} {problem}; try soft_switching = "tuned", or {advice}')

@@ -30,13 +30,15 @@ _CODES: dict[str, type[IntEnum]] = {
     "TRIGGER": Trigger,
 }
 _FRAMING = f"""\
-A frame is START (0x{START:02X}), a command byte, its payload, a CRC, and END (0x{END:02X}).
-The CRC is CRC-16/IBM-3740 (polynomial 0x1021, start value 0xFFFF) of command and payload, high byte first.
-Between START and END, a byte equal to START, END or ESCAPE (0x{ESCAPE:02X}) goes as ESCAPE, then the byte XOR \
-0x{ESCAPE_MASK:02X}.
-The board answers each valid frame with the same command byte and its whole map: {size_of(MAPS[1])} bytes in protocol 1,
-and {size_of(MAPS[2])} in protocol 2.
-Wait for the answer before you send the next frame. Registers go lowest byte first."""
+A frame is START (0x{START:02X}), a command byte, its payload, a CRC, and END (0x{END:02X}). The CRC covers the command
+and the payload, and is sent with its high byte first. It is CRC-16/IBM-3740, with the polynomial 0x1021 and the
+initial value 0xFFFF. Between START and END, any byte that equals START, END or ESCAPE (0x{ESCAPE:02X}) is sent as two
+bytes. The first is ESCAPE, and the second is the byte XOR 0x{ESCAPE_MASK:02X}.
+
+The board answers each valid frame with the same command byte and its whole register map. The map has \
+{size_of(MAPS[1])} bytes in
+protocol 1, and {size_of(MAPS[2])} in protocol 2. Each register is sent with its lowest byte first. Wait for the answer
+before you send the next frame."""
 
 
 def c_header() -> str:
@@ -76,77 +78,84 @@ def c_header() -> str:
 
 
 def register_page() -> str:
-    """The text of `docs/registers.md`."""
-    lines = [
-        "# Control port and registers",
-        "",
-        "This page lets you drive a board from your own program or microcontroller. You do not need it to use",
-        "[`tsepdm ctl`](control.md). `tsepdm registers --format markdown` writes it, and `tsepdm registers` a C",
-        "header, from the table that the gateware is built from.",
-        "",
-        "## Frames",
-        "",
-        "The port is a UART: 8 data bits, no parity, one stop bit, at `board.baud`.",
-        "",
-        _FRAMING,
-        "",
-        "A frame with a wrong length, CRC or key is dropped with no answer. So is one cut by a break, by a new",
-        "START, or by a pause of some 20 ms. A write takes effect whole, at the modulator's next step, or at once if",
-        "the core is off. A register has only the bits that its range needs; the others are dropped.",
-        "",
-        "| command | byte | payload bytes | effect |",
-        "|---|---|---|---|",
-        *(f"| {c.name} | 0x{c.value:02X} | {payload_size(c)} | {MEANINGS[c]} |" for c in Command),
-        "",
-        "## Map",
-        "",
-        "Settings and coefficients are writable. Coefficients are signed; [the modulator](modulator.md) defines them.",
-        "",
-        *_rows(protocol=1),
-        "",
-        "## Protocol 2",
-        "",
-        "An open-loop full bridge speaks protocol 1. A half bridge or a regulating board speaks protocol 2, in which",
-        "these registers follow the others. Those of another role read 0. Targets are writable.",
-        "A transmitter that hears a diode receiver's reports has the receiver's registers too, with the reported",
-        "voltage in `measured_vo`. Its `current_full_scale` and `measured_io` remain those of i1, and page 0 has",
-        "those of the load current.",
-        "",
-        *_rows(protocol=2),
-        "",
-        "## Pages",
-        "",
-        *_pages(),
-    ]
-    return "\n".join(lines) + "\n"
+    """Return the manual's page on the control port, `docs/registers.md`, as Markdown."""
+    commands = "\n".join(f"| {c.name} | 0x{c.value:02X} | {payload_size(c)} | {MEANINGS[c]} |" for c in Command)
+    return f"""\
+# Control port and registers
+
+This page lets you drive a board from your own program or microcontroller. You do not need it to use
+[`tsepdm ctl`](control.md). The page comes from the same table as the gateware. `tsepdm registers --format markdown`
+writes it, and `tsepdm registers` writes the same facts as a C header.
+
+## Frames
+
+The port is a UART with 8 data bits, no parity and one stop bit, at `board.baud`.
+
+{_FRAMING}
+
+The board drops a frame with a wrong length, CRC or key, and does not answer it. It also drops a frame that is cut
+short by a break, by a new START, or by a pause of about 20 ms. All the registers of one write take effect together,
+at the modulator's next step, or at once if the core is off. A register keeps only the bits that its range needs.
+
+| command | byte | payload bytes | effect |
+|---|---|---|---|
+{commands}
+
+## Map
+
+You can write the settings and the coefficients. The coefficients are signed, and
+[the modulator's page](modulator.md#structure) defines them.
+
+{_map_table(protocol=1)}
+
+## Protocol 2
+
+An open-loop full bridge speaks protocol 1. A half bridge or a regulating board speaks protocol 2, in which the
+registers below follow the others. You can write the targets. A register that belongs to another role reads 0.
+
+A transmitter that hears a diode receiver's reports has the receiver's registers too, with the reported voltage in
+`measured_vo`. Its `current_full_scale` and `measured_io` remain those of i1, and page 0 has those of the load current.
+
+{_map_table(protocol=2)}
+
+## Pages
+
+{_pages()}
+"""
 
 
-def _rows(protocol: int) -> list[str]:
+def _map_table(protocol: int) -> str:
     added = (register for register in ALL_REGISTERS if register.protocol == protocol)
     rows = []
     for (size, access, meaning), group in groupby(added, lambda r: (r.size, r.access, r.meaning)):
         alike = list(group)
         offsets, names = ", ".join(str(r.offset) for r in alike), ", ".join(f"`{r.name}`" for r in alike)
         rows.append(f"| {offsets} | {size} | {names} | {access} | {meaning} |")
-    return ["| offset | bytes | name | kind | meaning |", "|---|---|---|---|---|", *rows]
+    return "\n".join(["| offset | bytes | name | kind | meaning |", "|---|---|---|---|---|", *rows])
 
 
-def _pages() -> list[str]:
+def _pages() -> str:
     payloads = [
         (command.name, r) for command in Command if command >= Command.FETCH for r in WRITTEN_REGISTERS.get(command, ())
     ]
     rows = [*(("page 0", register) for register in PAGED_REGISTERS), *payloads]
     fields, first = ", ".join(f"{name} ({bits})" for name, bits in SAMPLE_FIELDS.items()), pages_of(SCOPE_PAGES, 0)
-    return [
-        "Only receivers and transmitters answer the commands from FETCH on.",
-        f"A record is a ring of {RECORD_SAMPLES} samples. Pages {first[0]} to {first[-1]} hold each one's lowest byte,",
-        f"the next {len(first)} its second, and so on. The last fault's record is {FAULT_PAGES} pages higher,",
-        f"with a history of {FAULT_HISTORY}/{HISTORY_STEPS}. From the lowest, a sample's bits are",
-        f"{fields}.",
-        "Level is vo, or the activity of a transmitter with no reports;",
-        f"a density of {1 << DENSITY_FRACTION_BITS} is 1.0.",
-        "",
-        "| in | offset | bytes | name | meaning |",
-        "|---|---|---|---|---|",
-        *(f"| {place} | {r.offset} | {r.size} | `{r.name}` | {r.meaning} |" for place, r in rows),
-    ]
+    table = "\n".join(f"| {place} | {r.offset} | {r.size} | `{r.name}` | {r.meaning} |" for place, r in rows)
+    return f"""\
+Only receivers and transmitters answer FETCH and the commands that follow it in the table above. Page 0 holds further
+status registers, and the other pages hold [the recorder's](control.md#the-recorder) samples.
+
+A record is a ring of {RECORD_SAMPLES} samples. Pages {first[0]} to {first[-1]} hold the lowest byte of each sample,
+the next {len(first)} pages hold the second byte, and so on. The last fault's record lies {FAULT_PAGES} pages higher,
+and {FAULT_HISTORY}/{HISTORY_STEPS} of it is from before the fault.
+
+From its lowest bit up, a sample has these fields, with their widths in bits:
+{fields}.
+The level is the output voltage, or the activity of a transmitter that hears no reports. A density of
+{1 << DENSITY_FRACTION_BITS} means 1.0.
+
+The table lists the registers of page 0, and the payloads of FETCH, SCOPE and BURST.
+
+| in | offset | bytes | name | meaning |
+|---|---|---|---|---|
+{table}"""

@@ -28,18 +28,18 @@ class Command(IntEnum):
 
 
 MEANINGS = {
-    Command.READ: "changes nothing",
-    Command.ARM: f"starts the core, unless a fault is latched; the payload is {ARM_KEY.hex(' ').upper()}",
-    Command.DISARM: "opens all four switches, but for those that a receiver's guard holds",
-    Command.CLEAR: "clears the fault latch and the cause; does not arm",
-    Command.WRITE: "the payload is every setting, in the order of the map",
-    Command.RETUNE: "the payload is every setting and coefficient; the modulator's states restart from 0",
-    Command.REGULATE: "the payload is both targets; only a board with set points answers",
-    Command.FETCH: f"the answer is a page's {PAGE_BYTES} bytes and its number, in place of the map",
-    Command.SCOPE: "starts a record",
-    Command.RELEASE: "marks the last fault's record as read",
-    Command.HOLD: f"a disarmed receiver shorts its input for {HOLD_TIME:g} s",
-    Command.BURST: "a disarmed sensing transmitter sends a few pulses, and lets the tank ring",
+    Command.READ: "It changes nothing.",
+    Command.ARM: f"It starts the core, unless a fault is latched. The payload is the key {ARM_KEY.hex(' ').upper()}.",
+    Command.DISARM: "It opens all four switches, except for those that a receiver's guard holds closed.",
+    Command.CLEAR: "It clears the fault latch and its cause, but does not arm the board.",
+    Command.WRITE: "It writes every setting. The payload holds them in the order of the map.",
+    Command.RETUNE: "It writes every setting and every coefficient, and restarts the modulator.",
+    Command.REGULATE: "It writes both targets. Only a board that has set points answers.",
+    Command.FETCH: f"It reads a page. The answer is the page's {PAGE_BYTES} bytes and its number, in place of the map.",
+    Command.SCOPE: "It starts a record.",
+    Command.RELEASE: "It marks the last fault's record as read.",
+    Command.HOLD: f"It makes a disarmed receiver close its low switches for {HOLD_TIME:g} s.",
+    Command.BURST: "It makes a disarmed sensing transmitter send a few pulses, and then let the tank ring.",
 }
 WRITTEN_REGISTERS: dict[Command, tuple[Register, ...]] = {
     Command.WRITE: registers_with("setting"),

@@ -67,32 +67,36 @@ def _lay_out(access: Access, *rows: tuple[str, int, str]) -> tuple[Register, ...
 
 PAGED_REGISTERS = _lay_out(
     "status",
-    ("activity", 1, listed(Doing)),
-    ("has_wire", 1, "1 if a transmitter listens to `link_rx`"),
-    ("has_recorder", 1, "0 on a part with too little RAM"),
-    ("sample_clocks", 3, "between two samples"),
-    ("burst_pulses", 1, "the most that a BURST sends"),
-    ("burst_cut", 1, "1 if the last one held a pulse back"),
-    ("scope_done", 1, "1 once SCOPE's record is whole"),
-    ("scope_oldest", 2, "its first sample's place"),
-    ("fault_records", 1, "counts the faults' records, modulo 16"),
-    ("fault_oldest", 2, "the last one's first sample"),
-    ("fault_unread", 1, "1 until RELEASE"),
-    ("report_full_scale", 4, "the amperes of a diode receiver's load current that its reports give as 4096; a float"),
-    ("reported_io", 2, "that current, in the last good report"),
+    ("activity", 1, f"What the board is doing: {listed(Doing)}."),
+    ("has_wire", 1, "1 if a transmitter listens to `link_rx`."),
+    ("has_recorder", 1, "1 if the board has a recorder, and 0 if its FPGA has too little RAM for one."),
+    ("sample_clocks", 3, "The clocks from one sample to the next."),
+    ("burst_pulses", 1, "The most pulses that a BURST sends."),
+    ("burst_cut", 1, "1 if the last BURST left out a pulse to keep i1 low."),
+    ("scope_done", 1, "1 once the record that SCOPE began is complete."),
+    ("scope_oldest", 2, "The place in the ring of that record's first sample."),
+    ("fault_records", 1, "The number of faults that have been recorded, modulo 16."),
+    ("fault_oldest", 2, "The place in the ring of the first sample of the last fault's record."),
+    ("fault_unread", 1, "1 from the recording of a fault until RELEASE."),
+    ("report_full_scale", 4, "The load current at which a diode receiver's reports would read 4096, as a float."),
+    ("reported_io", 2, "The load current in the last good report."),
 )
-FETCH_PAYLOAD = _lay_out("setting", ("page", 1, "its number"))
+FETCH_PAYLOAD = _lay_out("setting", ("page", 1, "The number of the page to fetch."))
 SCOPE_PAYLOAD = _lay_out(
     "setting",
-    ("trigger", 1, listed(Trigger)),
-    ("history", 1, f"before the trigger, in 1/{HISTORY_STEPS} of the record"),
-    ("skip", 2, "samples left out after each"),
+    ("trigger", 1, f"The event to record: {listed(Trigger)}."),
+    ("history", 1, f"The part of the record that lies before the trigger, in units of 1/{HISTORY_STEPS}."),
+    ("skip", 2, "The number of samples to leave out after each one that is recorded."),
 )
 BURST_PAYLOAD = _lay_out(
     "setting",
-    ("early_pulses", BURST_STEPS // 16, "a bit for each step"),
-    ("late_pulses", BURST_STEPS // 16, "and the following steps"),
-    ("half_period_extra", 4, "for this burst"),
+    (
+        "early_pulses",
+        BURST_STEPS // 16,
+        f"One bit for each of the first {BURST_STEPS // 2} steps, where 1 sends a pulse.",
+    ),
+    ("late_pulses", BURST_STEPS // 16, f"One bit for each of the next {BURST_STEPS // 2} steps."),
+    ("half_period_extra", 4, "The value that the setting of this name takes during the burst."),
 )
 
 

@@ -73,76 +73,112 @@ class Register:
         return self.access == "coefficient"
 
 
-_COEFFICIENT = "in units of 2^-coefficient_fraction_bits, from -2 to below 2"
-_MEAN = f"mean of {METER_SAMPLES} samples, in 1/{1 << METER_FRACTION_BITS} code"
+_COEFFICIENT = "A coefficient from -2 to just below 2, in units of 2^-coefficient_fraction_bits."
+_MEAN = f"as the mean of {METER_SAMPLES} samples, in 1/{1 << METER_FRACTION_BITS} code"
 _Table = dict[Access, list[tuple[str, int, str]]]
 _PROTOCOL_1: _Table = {
     "constant": [
-        ("identity", 4, 'the letters "TPDM"'),
-        ("protocol_version", 1, "1, or 2 on a board that regulates or skips whole cycles"),
-        ("side", 1, "0 primary, 1 secondary"),
-        ("design_hash", 4, "as `tsepdm design` prints it for the board's clock"),
-        ("clock_hz", 4, "the achieved clock"),
-        ("tick_bits", 1, "a tick is 2^tick_bits clocks"),
-        ("order", 1, "modulator states that are built; higher coefficients read 0"),
-        ("shift", 1, "between the modulator's states"),
-        ("integer_bits", 1, "of a modulator state"),
-        ("fraction_bits", 1, "of a modulator state"),
-        ("coefficient_fraction_bits", 1, "of gains and feedback"),
-        ("pole_radius", 2, f"the spec's, in units of 1/{POLE_RADIUS_SCALE}"),
-        ("half_period_nominal", 4, "as designed, in 1/256 clock"),
-        ("half_period_min", 3, "clocks"),
-        ("half_period_shortest", 3, "clocks; the secondary takes shorter ones for noise"),
-        ("dead_time_min", 2, "clocks"),
-        ("blanking_min", 3, "clocks"),
-        ("min_pulse", 3, "clocks"),
+        ("identity", 4, 'The letters "TPDM".'),
+        ("protocol_version", 1, "2 on a board that regulates or skips whole cycles, and otherwise 1."),
+        ("side", 1, "0 on a primary, and 1 on a secondary."),
+        ("design_hash", 4, "The hash that `tsepdm design` prints for the board's clock."),
+        ("clock_hz", 4, "The frequency that the board's clock really has."),
+        ("tick_bits", 1, "Long times are counted in ticks, and a tick is 2^tick_bits clocks."),
+        ("order", 1, "The number of the modulator's states. The coefficients of higher states read 0."),
+        ("shift", 1, "The right shift from each of the modulator's states to the next."),
+        ("integer_bits", 1, "The integer bits of each of the modulator's states."),
+        ("fraction_bits", 1, "The fractional bits of each of the modulator's states."),
+        ("coefficient_fraction_bits", 1, "The fractional bits of the modulator's coefficients."),
+        ("pole_radius", 2, f"The spec's pole radius, in units of 1/{POLE_RADIUS_SCALE}."),
+        ("half_period_nominal", 4, "The designed half period, in 1/256 clock."),
+        ("half_period_min", 3, "The shortest half period that can be set, in clocks."),
+        (
+            "half_period_shortest",
+            3,
+            "The shortest half period that the secondary accepts, in clocks. It takes shorter ones for noise.",
+        ),
+        ("dead_time_min", 2, "The shortest dead time that can be set, in clocks."),
+        ("blanking_min", 3, "The shortest blanking time that can be set, in clocks."),
+        ("min_pulse", 3, "The minimum pulse, in clocks."),
     ],
     "status": [
-        ("armed", 1, "1 if armed"),
-        ("state", 1, "0 off, 1 precharge, 2 soft start, 3 run"),
-        ("locked", 1, "1 if the half cycles are known; always 1 on the primary"),
-        ("faulted", 1, "1 while a fault, an over-voltage or a loss of samples needs CLEAR"),
-        ("cause", 1, f"of the last stop: {listed(Cause)}"),
-        ("measured_half_cycles", 3, f"counted over {METER_TICKS} ticks"),
-        ("measured_pulses", 3, "pulses sent in those half cycles"),
+        ("armed", 1, "1 while the board is armed."),
+        ("state", 1, "The core's state: 0 off, 1 precharge, 2 soft start, 3 run."),
+        (
+            "locked",
+            1,
+            "1 while the secondary follows the zero crossings of its current. It is always 1 on the primary.",
+        ),
+        ("faulted", 1, "1 while an over-current, an over-voltage or a loss of samples is latched and needs CLEAR."),
+        ("cause", 1, f"The cause of the last stop: {listed(Cause)}."),
+        ("measured_half_cycles", 3, f"The number of half cycles that were counted in {METER_TICKS} ticks."),
+        ("measured_pulses", 3, "The number of pulses that were sent in those half cycles."),
     ],
     "setting": [
-        ("density", 3, "17 bits; 65536 is 1.0; reads 0 on a regulating board"),
+        ("density", 3, "The density in 17 bits, where 65536 is 1.0. It reads 0 on a regulating board."),
         (
             "half_period_extra",
             4,
-            "added to half_period_min, in 1/256 clock; fs may move 10 %, or less with a regulator",
+            "The time that is added to half_period_min, in 1/256 clock. It may move fs by 10 %, or by less with a "
+            "regulator.",
         ),
-        ("dead_time_extra", 2, "clocks added to dead_time_min, up to half_period_min / 4"),
-        ("blanking_extra", 3, "clocks added to blanking_min (secondary)"),
-        ("phase_delay", 3, "clocks from a crossing to the shifted edge; 0 is no shift (secondary)"),
-        ("phase_predict", 1, "1: that edge leads the next crossing; 0: it lags this one (secondary)"),
-        ("watchdog", 2, "disarm after this many ticks with no valid frame; 0 is off"),
+        ("dead_time_extra", 2, "The clocks that are added to dead_time_min, up to a quarter of half_period_min."),
+        ("blanking_extra", 3, "The clocks that the secondary adds to blanking_min."),
+        ("phase_delay", 3, "The clocks from a zero crossing until the secondary switches. 0 means no shift."),
+        ("phase_predict", 1, "1 if that switching leads the next zero crossing, and 0 if it lags the last one."),
+        ("watchdog", 2, "The board stops after this many ticks with no valid frame. 0 turns the watchdog off."),
     ],
     "coefficient": [
-        ("ntf_as_built", 1, "1: back to the built modulator, low_denominator included; 0: the coefficients below"),
+        (
+            "ntf_as_built",
+            1,
+            "1 selects the modulator that was built, with its low_denominator. 0 selects the coefficients below.",
+        ),
         *((f"gain_{index}", 3, _COEFFICIENT) for index in range(MAX_ORDER)),
         *((f"feedback_{index}", 3, _COEFFICIENT) for index in range(MAX_ORDER - 1)),
     ],
 }
 _PROTOCOL_2: _Table = {
     "constant": [
-        ("half_bridge", 1, "1 a half bridge, 2 a full one that also skips whole cycles; their modulators step at fs"),
-        ("role", 1, listed(Role)),
-        ("voltage_full_scale", 4, f"volts that would read {1 << CODE_BITS}, as an IEEE 754 float (receiver)"),
-        ("current_full_scale", 4, "amperes, likewise (receiver, sensing transmitter)"),
-        ("vo_target_max", 2, "the highest target that stays clear of the over-voltage level (receiver)"),
+        (
+            "half_bridge",
+            1,
+            "1 on a half bridge, and 2 on a full bridge that also skips whole cycles. The modulator of either "
+            "steps at fs.",
+        ),
+        ("role", 1, f"The board's role: {listed(Role)}."),
+        (
+            "voltage_full_scale",
+            4,
+            f"The output voltage at which a receiver's ADC would read {1 << CODE_BITS}, as an IEEE 754 float.",
+        ),
+        (
+            "current_full_scale",
+            4,
+            f"The current at which the ADC would read {1 << CODE_BITS}, as such a float. It is the load current on "
+            "a receiver, and i1 on a sensing transmitter.",
+        ),
+        ("vo_target_max", 2, "A receiver's highest vo_target that stays clear of the OVP level."),
     ],
     "status": [
-        ("link", 1, f"{listed(WireState)}: what a transmitter hears, or a receiver asks; early receivers read 0"),
-        ("sampling", 1, "1 while the ADC answers"),
-        ("limiting", 1, "1 while the current limit is in charge; where `link` reads 0, also at a start (receiver)"),
-        ("measured_vo", 2, f"{_MEAN} (receiver)"),
-        ("measured_io", 2, "likewise (receiver), or i1 (sensing transmitter)"),
+        (
+            "link",
+            1,
+            f"What a transmitter hears on the wire, or what a receiver sends: {listed(WireState)}. It is always 0 "
+            "on a receiver from an early release.",
+        ),
+        ("sampling", 1, "1 while the ADC answers."),
+        (
+            "limiting",
+            1,
+            "1 while a receiver is in CC. On a receiver whose `link` reads 0, it is also 1 during a start.",
+        ),
+        ("measured_vo", 2, f"A receiver's output voltage, {_MEAN}."),
+        ("measured_io", 2, f"A receiver's load current or a sensing transmitter's i1, {_MEAN}."),
     ],
     "target": [
-        ("vo_target", 2, "the code of the output voltage to hold; 0 stops the power (receiver)"),
-        ("io_limit", 2, f"the code of the load current's limit; {NO_LIMIT} is none (receiver)"),
+        ("vo_target", 2, "A receiver's CV set point, as a code of the ADC. 0 stops the power."),
+        ("io_limit", 2, f"A receiver's CC set point, as a code of the ADC. {NO_LIMIT} means no limit."),
     ],
 }
 

@@ -31,7 +31,7 @@ def untuned(code: str, problem: str, spec: Spec) -> Refusal:
 def check_levels(voltage: float, overvoltage: float, sample_rate: float, clock: float) -> None:
     if overvoltage < _LEAST_OVERVOLTAGE * voltage:
         key, level = "regulator.overvoltage", float(f"{USUAL_OVERVOLTAGE * voltage:.3g}")
-        problem = f"a load step would trip it, as it is under {_LEAST_OVERVOLTAGE:.0%} of the voltage"
+        problem = f"a load step would trip the OVP, as its level is under {_LEAST_OVERVOLTAGE:.0%} of regulator.voltage"
         raise refuse(key, format_quantity(overvoltage, "V"), Finding("overvoltage-too-low", problem, {key: level}))
     if clock / sample_rate < LOOP_CLOCKS:
         key, rate = "regulator.sample_rate", math.floor(clock / LOOP_CLOCKS / 1e3) * 1e3
@@ -49,7 +49,7 @@ def check_reach(extremes: list[SteadyState], load: Load) -> None:
         volts for volts in lower if all(replace(s, voltage=volts).current > 1.1 * load.current(volts) for s in extremes)
     )
     cure = {key: best} if (best := next(held, 0)) else None
-    problem = "the link does not reach that" if cure else "the link does not reach that; check the tank"
+    problem = "the link does not reach that voltage" + ("" if cure else "; check the tank")
     raise refuse(key, format_quantity(voltage, "V"), Finding("voltage-out-of-reach", problem, cure))
 
 
@@ -74,7 +74,9 @@ def check_power(extremes: list[SteadyState], load: Load, limit: float) -> None:
         start = part.lowest_voltage
         if load.current(start) > available(start):
             taken, given = (format_quantity(amperes, "A", 3) for amperes in (load.current(start), available(start)))
-            problem = f"the load takes {taken} there and gets {given}, so the output would rise no further"
+            problem = (
+                f"at that voltage the load takes {taken} and gets only {given}, so the output would rise no further"
+            )
             cure = {"load.power_from": float(f"{part.power / spare * 1.015:.3g}")}
             raise refuse("load.power_from", format_quantity(start, "V"), Finding("power-too-early", problem, cure))
 
@@ -86,7 +88,7 @@ def overload_findings(voltage: float, most_current: float, drawn: float, where: 
             f"the load takes {format_quantity(drawn, 'A', 3)}, and the link delivers "
             f"{format_quantity(most_current, 'A', 3)}{where}, so the output will sag",
             {"load.resistance": rounded_up(1.03 * voltage / most_current)},
-            "would be held",
+            "is a load that it can supply",
         )
 
 
@@ -98,7 +100,7 @@ def lock_findings(spec: Spec, voltage: float) -> Iterator[Finding]:
             "skips-stop-i2",
             "the regulator's own skips can stop i2, so that it loses lock over and over, and the output ripples",
             {"regulator.voltage": two_digits(voltage * _SAFE_SKIP / share)},
-            "would hold it, as would a smaller ratio of Vo to Vg",
+            "would keep it locked, as would a smaller ratio of Vo to Vg",
         )
 
 
@@ -138,15 +140,15 @@ def short_findings(spec: Spec, overvoltage_share: float) -> Iterator[Finding]:
     # As the short begins, the primary's energy swings over into the secondary.
     ring = i2 + overvoltage_share * full.i1_amplitude * math.sqrt(spec.tank.L1 / spec.tank.L2)
     outcomes = (
-        "a light load would stop the primary",
-        "that would end the over-voltage short",
+        "so a light load would stop the primary",
+        "which would open the switches while they protect the output",
     )
     for n, (peak, limit, outcome) in enumerate(zip((i1, ring), current_limits(spec), outcomes, strict=True), start=1):
         if _RIPPLE_ROOM * peak > limit:
             yield Finding(
                 f"short-trips-i{n}",
-                f"with the secondary's low switches closed, i{n} reaches about {format_quantity(peak, 'A', 2)}; with "
-                f"its ripple, {outcome}, by a trip at {format_quantity(limit, 'A')}",
+                f"with the secondary's low switches closed, i{n} reaches about {format_quantity(peak, 'A', 2)}. With "
+                f"its ripple it can trip the OCP at {format_quantity(limit, 'A')}, {outcome}",
                 {f"protection.current_limit{n}": rounded_up(_RIPPLE_ROOM**2 * peak)},
-                "leaves room",
+                "would leave enough margin",
             )

@@ -10,14 +10,15 @@ def check_boot(spec: Spec) -> None:
     if not (asked and asked.boot_time and asked.logic_from):
         return
     if primary.wired or not primary.senses_i1:
-        problem = "only a transmitter that senses its current, and waits for no wire, can wake such a receiver"
+        problem = "only a sensing transmitter with no wire can wake a receiver whose logic runs from its output"
         cure = {"transmitter.sensing": True, "regulator.link": False}
         raise refuse(
             "regulator.boot_time", format_quantity(asked.boot_time, "s"), Finding("boot-needs-sensing", problem, cure)
         )
     if (emptiest := emptiest_battery(spec)) is not None and emptiest < asked.logic_from:
         problem = (
-            f"a battery at {format_quantity(emptiest, 'V')} holds the output below that, and would get no current limit"
+            f"a battery at {format_quantity(emptiest, 'V')} holds the output below that, so the receiver's logic would "
+            "not start, and nothing would limit the current"
         )
         lower = {"regulator.logic_from": float(f"{0.9 * emptiest:.2g}")} if emptiest else None
         raise refuse(

@@ -35,7 +35,7 @@ class LoadDump:
             shown = format_quantity(capacitance, "F")
             slow = self.sensor_time
             filters = f" through filters of {format_quantity(slow, 's')}" if slow else ""
-            finding = Finding("capacitor-too-small", f"too small to regulate on this tank{filters}", cure)
+            finding = Finding("capacitor-too-small", f"that is too small to regulate on this tank{filters}", cure)
             raise refuse("load.capacitance", shown, finding)
         return [self._trips(tuned, cure)]
 
@@ -54,7 +54,7 @@ class LoadDump:
 
     def _trips(self, tuned: Tuned, cure: Cure | None) -> Finding:
         peak = format_quantity(self.voltage + self.rise(tuned), "V", 3)
-        problem = f"losing the load can lift the output to {peak}, and trip the over-voltage latch"
+        problem = f"losing the load can lift the output to {peak}, and trip the OVP"
         return Finding("load-dump-trips", problem, cure)
 
     def rise(self, tuned: Tuned) -> float:

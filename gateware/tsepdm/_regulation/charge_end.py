@@ -27,12 +27,12 @@ def charge_logic(
         return None
     if scales.current_code(end) < _LEAST_END_CODES:
         key, least = "regulator.end_current", rounded_up(scales.amperes(_LEAST_END_CODES))
-        problem = f"too small to read on a full scale of {format_quantity(scales.current_full_scale, 'A')}"
+        problem = f"that is too small to read on a full scale of {format_quantity(scales.current_full_scale, 'A')}"
         raise refuse(key, format_quantity(end, "A"), Finding("end-current-too-small", problem, {key: least}))
     resting = asked.voltage - end * (battery.resistance if battery else 0) - scales.volts(_NOISE_CODES)
     if restart > resting:
         key = "regulator.restart_voltage"
-        problem = f"the output falls to {format_quantity(resting, 'V', 4)} as the charge ends, so it would begin again"
+        problem = f"the output falls to {format_quantity(resting, 'V', 4)} as the charge ends, so a new one would begin"
         cure = {key: float(f"{0.99 * resting:.3g}")}
         if battery and resting < asked.voltage / 2:
             lower = two_digits(0.2 * asked.voltage / battery.resistance)

@@ -47,7 +47,7 @@ def _check_below(section: Section, key: str, ceiling: str) -> None:
     value, most = getattr(section, key), getattr(section, ceiling)
     if is_given(value) and is_given(most) and value >= most:
         raise bad_value(
-            f"{section.title}.{key}", value, f"must be below {section.title}.{ceiling} = {most:g}; lower it"
+            f"{section.title}.{key}", value, f"it must be below {section.title}.{ceiling} = {most:g}; lower it"
         )
 
 
@@ -56,43 +56,82 @@ class TankSpec(Section):
     """The series-series tank. The mutual inductance M may stand in place of k."""
 
     title = "tank"
-    L1: float = spec_key(INDUCTANCE, "primary coil; with [regulator], it is chosen if left out", _LEFT_OUT)
-    L2: float = spec_key(INDUCTANCE, "secondary coil; likewise", _LEFT_OUT)
-    C1: float = spec_key(CAPACITANCE, "primary series capacitor; if left out, it is chosen", _LEFT_OUT)
-    C2: float = spec_key(CAPACITANCE, "secondary series capacitor; likewise", _LEFT_OUT)
-    C_tolerance: float = spec_key(_TOLERANCE, 'of each capacitor, either way, such as "2%"', 0.0)
-    L_tolerance: float = spec_key(_TOLERANCE, "of each coil, with its change as the coils move", 0.0)
-    R1: float = spec_key(_RESISTANCE, "primary loop resistance, switches included", _LEFT_OUT)
-    R2: float = spec_key(_RESISTANCE, "secondary loop resistance, switches included", _LEFT_OUT)
-    Q1: float | None = spec_key(_QUALITY, "quality factor at fs, in place of R1", None)
-    Q2: float | None = spec_key(_QUALITY, "in place of R2", None)
-    Rcoil1: float | None = spec_key(_RESISTANCE, "of the primary coil alone at fs, in place of R1", None)
-    Rcoil2: float | None = spec_key(_RESISTANCE, "in place of R2", None)
-    Qcoil1: float | None = spec_key(_QUALITY, "quality factor of that coil alone, in place of R1", None)
-    Qcoil2: float | None = spec_key(_QUALITY, "in place of R2", None)
-    ESR1: float = spec_key(_PART_RESISTANCE, "of C1 as a whole; it adds to the coil's, or is a part of R1", 0.0)
-    ESR2: float = spec_key(_PART_RESISTANCE, "of C2; likewise", 0.0)
-    piece_voltage: float = spec_key(
-        _VOLTAGE, "the most peak voltage for one piece of C1 or C2 in the parts list", 500.0
+    L1: float = spec_key(
+        INDUCTANCE, "The primary coil. If a spec with a [regulator] leaves it out, tsepdm chooses it.", _LEFT_OUT
     )
-    piece_current: float = spec_key(Quantity("A", 0.01, 1e4, "3A"), "the most RMS current for one such piece", 3.0)
-    k: float = spec_key(COUPLING, "coupling coefficient")
-    k_min: float | None = spec_key(COUPLING, "the coils may move to any k from here; default k", None)
-    k_max: float | None = spec_key(COUPLING, "to here; both defaults widen by modulator.k_tolerance", None)
-    Vg: float = spec_key(_VOLTAGE, "DC input voltage")
-    Vg_min: float | None = spec_key(_VOLTAGE, "the supply may be anywhere from here; default Vg", None)
-    Vg_max: float | None = spec_key(_VOLTAGE, "to here; default Vg", None)
-    Vo: float = spec_key(_VOLTAGE, "DC output voltage; if left out, it follows from [load]", _LEFT_OUT)
-    fs: float = spec_key(Quantity("Hz", 1e3, 50e6, "300kHz"), "switching frequency")
+    L2: float = spec_key(INDUCTANCE, "The secondary coil, which tsepdm can also choose.", _LEFT_OUT)
+    C1: float = spec_key(
+        CAPACITANCE, "The primary's series capacitor. If you leave it out, tsepdm chooses it.", _LEFT_OUT
+    )
+    C2: float = spec_key(CAPACITANCE, "The secondary's series capacitor, which tsepdm can also choose.", _LEFT_OUT)
+    C_tolerance: float = spec_key(_TOLERANCE, 'How far each capacitor may be off, either way, such as "2%".', 0.0)
+    L_tolerance: float = spec_key(
+        _TOLERANCE, "How far each coil may be off, including its change as the coils move.", 0.0
+    )
+    R1: float = spec_key(
+        _RESISTANCE, "The resistance of the whole primary loop, including the closed switches.", _LEFT_OUT
+    )
+    R2: float = spec_key(
+        _RESISTANCE, "The resistance of the whole secondary loop, including the closed switches.", _LEFT_OUT
+    )
+    Q1: float | None = spec_key(_QUALITY, "The quality factor of the whole primary loop at fs, in place of R1.", None)
+    Q2: float | None = spec_key(_QUALITY, "The quality factor of the whole secondary loop at fs, in place of R2.", None)
+    Rcoil1: float | None = spec_key(
+        _RESISTANCE, "The resistance of the primary coil alone at fs, in place of R1.", None
+    )
+    Rcoil2: float | None = spec_key(
+        _RESISTANCE, "The resistance of the secondary coil alone at fs, in place of R2.", None
+    )
+    Qcoil1: float | None = spec_key(
+        _QUALITY, "The quality factor of the primary coil alone at fs, in place of R1.", None
+    )
+    Qcoil2: float | None = spec_key(
+        _QUALITY, "The quality factor of the secondary coil alone at fs, in place of R2.", None
+    )
+    ESR1: float = spec_key(
+        _PART_RESISTANCE,
+        "The ESR of the whole of C1. It is added to the coil's own resistance, but R1 and Q1 already include it.",
+        0.0,
+    )
+    ESR2: float = spec_key(_PART_RESISTANCE, "The ESR of the whole of C2, which counts in the same way.", 0.0)
+    piece_voltage: float = spec_key(
+        _VOLTAGE,
+        "The parts list builds C1 and C2 from several capacitors. This is the highest peak voltage that one of "
+        "them may see.",
+        500.0,
+    )
+    piece_current: float = spec_key(
+        Quantity("A", 0.01, 1e4, "3A"), "The highest RMS current that one of those capacitors may carry.", 3.0
+    )
+    k: float = spec_key(COUPLING, "The coupling coefficient.")
+    k_min: float | None = spec_key(
+        COUPLING,
+        "The lowest coupling to which the coils can move. The default is k, lowered by modulator.k_tolerance.",
+        None,
+    )
+    k_max: float | None = spec_key(
+        COUPLING,
+        "The highest coupling to which the coils can move. The default is k, raised by modulator.k_tolerance.",
+        None,
+    )
+    Vg: float = spec_key(_VOLTAGE, "The DC supply voltage.")
+    Vg_min: float | None = spec_key(_VOLTAGE, "The lowest supply voltage. The default is Vg.", None)
+    Vg_max: float | None = spec_key(_VOLTAGE, "The highest supply voltage. The default is Vg.", None)
+    Vo: float = spec_key(_VOLTAGE, "The DC output voltage. Leave it out if the [load] sets it.", _LEFT_OUT)
+    fs: float = spec_key(Quantity("Hz", 1e3, 50e6, "300kHz"), "The switching frequency.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for key in ("k", "Vg"):
             usual, least, most = (getattr(self, key + end) for end in ("", "_min", "_max"))
             if least and least > usual:
-                raise bad_value(f"tank.{key}_min", least, f"above {key} = {usual:.4g}; lower it, or leave it out")
+                raise bad_value(
+                    f"tank.{key}_min", least, f"that is above {key} = {usual:.4g}; lower it, or leave it out"
+                )
             if most and most < usual:
-                raise bad_value(f"tank.{key}_max", most, f"below {key} = {usual:.4g}; raise it, or leave it out")
+                raise bad_value(
+                    f"tank.{key}_max", most, f"that is below {key} = {usual:.4g}; raise it, or leave it out"
+                )
         for n in (1, 2):
             self._fill_loop(n)
 
@@ -115,6 +154,7 @@ class TankSpec(Section):
 
     @property
     def M(self) -> float:
+        """The mutual inductance, in henries."""
         return self.k * math.sqrt(self.L1 * self.L2)
 
     @property
@@ -130,28 +170,47 @@ class BridgesSpec(Section):
 
     title = "bridges"
     primary: str = spec_key(
-        Choice(tuple(name for name, kind in BRIDGE_KINDS.items() if kind.switched)), '"full" or "half"', "full"
+        Choice(tuple(name for name, kind in BRIDGE_KINDS.items() if kind.switched)),
+        'The inverter is a "full" or a "half" bridge.',
+        "full",
     )
     secondary: str = spec_key(
-        Choice(tuple(BRIDGE_KINDS)), '"full", "half", or "diodes" for a full bridge of them', "full"
+        Choice(tuple(BRIDGE_KINDS)),
+        'The rectifier is a "full" or a "half" bridge, or a full bridge of "diodes".',
+        "full",
     )
-    Coss1: float = spec_key(_SWITCH_CAPACITANCE, "charge-equivalent output capacitance of one primary switch", 0.0)
-    Coss2: float = spec_key(_SWITCH_CAPACITANCE, "of one secondary switch or diode", 0.0)
-    diode_drop: float = spec_key(Quantity("V", 0, 20, "0.8V"), "of a body or rectifier diode", 0.0)
-    sense_delay: float = spec_key(Quantity("s", 0, 1e-4, "40ns"), "of the secondary's sensor and driver together", 0.0)
+    Coss1: float = spec_key(_SWITCH_CAPACITANCE, "The charge-equivalent output capacitance of one primary switch.", 0.0)
+    Coss2: float = spec_key(
+        _SWITCH_CAPACITANCE, "The charge-equivalent capacitance of one secondary switch or diode.", 0.0
+    )
+    diode_drop: float = spec_key(
+        Quantity("V", 0, 20, "0.8V"), "The forward voltage of a body diode or a rectifier diode.", 0.0
+    )
+    sense_delay: float = spec_key(
+        Quantity("s", 0, 1e-4, "40ns"),
+        "The delay of the secondary's zero-crossing comparator and gate driver together.",
+        0.0,
+    )
     Rds_on1: float = spec_key(
-        _PART_RESISTANCE, "of one hot primary switch; it adds to the coil's, or is a part of R1", 0.0
+        _PART_RESISTANCE,
+        "The resistance of one primary switch when it is hot. It is added to the coil's own resistance, but R1 "
+        "and Q1 already include it.",
+        0.0,
     )
-    Rds_on2: float = spec_key(_PART_RESISTANCE, "of one secondary switch; likewise", 0.0)
-    switching_time1: float = spec_key(_SWITCHING_TIME, "fall time of a primary switch, with your gate driver", 0.0)
-    switching_time2: float = spec_key(_SWITCHING_TIME, "of a secondary switch", 0.0)
-    gate_charge1: float = spec_key(_GATE_CHARGE, "total gate charge of one primary switch", 0.0)
-    gate_charge2: float = spec_key(_GATE_CHARGE, "of one secondary switch", 0.0)
-    gate_voltage: float = spec_key(Quantity("V", 1, 40, "10V"), "swing of the gate drivers", 10.0)
+    Rds_on2: float = spec_key(
+        _PART_RESISTANCE, "The resistance of one secondary switch, which counts in the same way.", 0.0
+    )
+    switching_time1: float = spec_key(_SWITCHING_TIME, "The fall time of a primary switch, with your gate driver.", 0.0)
+    switching_time2: float = spec_key(_SWITCHING_TIME, "The fall time of a secondary switch.", 0.0)
+    gate_charge1: float = spec_key(_GATE_CHARGE, "The total gate charge of one primary switch.", 0.0)
+    gate_charge2: float = spec_key(_GATE_CHARGE, "The total gate charge of one secondary switch.", 0.0)
+    gate_voltage: float = spec_key(Quantity("V", 1, 40, "10V"), "The voltage swing of the gate drivers.", 10.0)
     thermal_resistance1: float | None = spec_key(
-        _THERMAL_RESISTANCE, "of one primary switch, junction to ambient", None
+        _THERMAL_RESISTANCE, "The thermal resistance of one primary switch, from junction to ambient.", None
     )
-    thermal_resistance2: float | None = spec_key(_THERMAL_RESISTANCE, "of one secondary switch or diode", None)
+    thermal_resistance2: float | None = spec_key(
+        _THERMAL_RESISTANCE, "The thermal resistance of one secondary switch or diode.", None
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,24 +219,39 @@ class LoadSpec(Section):
 
     title = "load"
     resistance: float = spec_key(
-        Resistance(*astuple(LOAD_RESISTANCE)), 'a resistor; default "open", which is none', _LEFT_OUT
+        Resistance(*astuple(LOAD_RESISTANCE)),
+        'A load resistor. The default is "open", which means that there is none.',
+        _LEFT_OUT,
     )
     capacitance: float = spec_key(
-        LOAD_CAPACITANCE, f"output capacitor; by default R·C is {LOAD_PERIODS} periods", _LEFT_OUT
+        LOAD_CAPACITANCE, f"The output capacitor. By default, R·C is {LOAD_PERIODS} switching periods.", _LEFT_OUT
     )
-    battery: float | None = spec_key(Quantity("V", 0, 1e5, "42V"), "open-circuit voltage at the start", None)
+    battery: float | None = spec_key(
+        Quantity("V", 0, 1e5, "42V"), "The open-circuit voltage of a battery at the start.", None
+    )
     battery_min: float | None = spec_key(
-        Quantity("V", 0.01, 1e5, "36V"), "the emptiest battery to charge at full current; default battery", None
+        Quantity("V", 0.01, 1e5, "36V"),
+        "The voltage of the emptiest battery that must get the full charge current. The default is the value of "
+        "battery.",
+        None,
     )
     battery_resistance: float | None = spec_key(
-        Quantity("Ohm", 1e-4, 1e4, "200mOhm"), "default: it drops 1 % at the link's full current", None
+        Quantity("Ohm", 1e-4, 1e4, "200mOhm"),
+        "The battery's internal resistance. By default, it drops 1 % of the voltage at the link's full current.",
+        None,
     )
     battery_capacitance: float | None = spec_key(
-        Quantity("F", 1e-6, 1e8, "2F"), "charge for each volt; left out, the voltage stays", None
+        Quantity("F", 1e-6, 1e8, "2F"),
+        "The charge that raises the battery's voltage by one volt. If you leave it out, that voltage stays constant.",
+        None,
     )
-    power: float | None = spec_key(Quantity("W", 1e-6, 1e7, "150W"), "drawn at any voltage, as by a converter,", None)
+    power: float | None = spec_key(
+        Quantity("W", 1e-6, 1e7, "150W"), "A load that draws a constant power, such as a DC-DC converter.", None
+    )
     power_from: float | None = spec_key(
-        Quantity("V", 0.01, 1e5, "40V"), "from this one up; default 80 % of the output's", None
+        Quantity("V", 0.01, 1e5, "40V"),
+        "The voltage at which that load switches on. The default is 80 % of the output voltage.",
+        None,
     )
 
     def __post_init__(self) -> None:
@@ -203,29 +277,44 @@ class ModulatorSpec(Section):
     title = "modulator"
     ntf: str = spec_key(
         Choice(("notch", "first-order", "tuned", "custom")),
-        '"notch", "first-order", "tuned" (searched for this tank) or "custom"',
+        'Choose "notch", "first-order", "custom", or "tuned", which searches for the best NTF for this tank.',
         "notch",
     )
     notch: float | None = spec_key(
-        NOTCH, "notch frequency as a fraction of fs; default k/2, kept near the middle of k's range", None
+        NOTCH,
+        "The notch's frequency, as a fraction of fs. The default is k/2, but it is kept near the middle of the "
+        "range of k.",
+        None,
     )
-    pole_radius: float = spec_key(POLE_RADIUS, "radius of the notch NTF's three poles; default: from k", automatic(0.9))
-    k_tolerance: float = spec_key(Quantity("", 0, 0.5, "0.15"), 'relative error in k that "tuned" must withstand', 0.0)
+    pole_radius: float = spec_key(
+        POLE_RADIUS, "The radius of the notch NTF's three poles. The default follows from k.", automatic(0.9)
+    )
+    k_tolerance: float = spec_key(
+        Quantity("", 0, 0.5, "0.15"), 'The relative error in k that a "tuned" modulator must withstand.', 0.0
+    )
     min_density: float | None = spec_key(
-        Quantity("", 0.05, 0.9, "0.2"), 'lowest density that "tuned" is for; default 0.2, more at strong coupling', None
+        Quantity("", 0.05, 0.9, "0.2"),
+        'The lowest density for which the modulator is "tuned". The default is 0.2, or more at strong coupling.',
+        None,
     )
     numerator: tuple[float, ...] | None = spec_key(
-        Polynomial("[1, -1]"), 'of a "custom" NTF, in rising powers of 1/z', None
+        Polynomial("[1, -1]"), 'The numerator of a "custom" NTF, in rising powers of 1/z.', None
     )
-    denominator: tuple[float, ...] | None = spec_key(Polynomial("[1, -0.5]"), "likewise", None)
+    denominator: tuple[float, ...] | None = spec_key(
+        Polynomial("[1, -0.5]"), 'The denominator of a "custom" NTF, in rising powers of 1/z.', None
+    )
     low_denominator: tuple[float, ...] | None = spec_key(
-        Polynomial("[1, -0.6]"), "takes its place at densities below 9/16, if given", None
+        Polynomial("[1, -0.6]"), "An optional second denominator, which is used at densities below 9/16.", None
     )
     numerator2: tuple[float, ...] | None = spec_key(
-        Polynomial("[1, -1]"), "the secondary's own, if only one side is a half bridge", None
+        Polynomial("[1, -1]"), "The secondary's own numerator, if only one side is a half bridge.", None
     )
-    denominator2: tuple[float, ...] | None = spec_key(Polynomial("[1, -0.5]"), "likewise", None)
-    low_denominator2: tuple[float, ...] | None = spec_key(Polynomial("[1, -0.6]"), "likewise", None)
+    denominator2: tuple[float, ...] | None = spec_key(
+        Polynomial("[1, -0.5]"), "The secondary's own denominator in that case.", None
+    )
+    low_denominator2: tuple[float, ...] | None = spec_key(
+        Polynomial("[1, -0.6]"), "The secondary's own second denominator in that case.", None
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -240,93 +329,148 @@ class TimingSpec(Section):
     title = "timing"
     clock: float | None = spec_key(
         Quantity("Hz", 1e6, 500e6, "48MHz"),
-        "FPGA clock; default 48 MHz or the board's; chosen for fs above 3.5 MHz",
+        "The FPGA's clock. The default is 48 MHz, or the board's own. For an fs above 3.5 MHz, tsepdm chooses the "
+        "clock.",
         None,
     )
     dead_time: float = spec_key(
-        Quantity("s", 1e-10, 1e-4, "60ns"), "both switches of a leg open; two clocks above 3.5 MHz", automatic(60e-9)
+        Quantity("s", 1e-10, 1e-4, "60ns"),
+        "The time for which both switches of a leg are open. For an fs above 3.5 MHz, the default is two clocks.",
+        automatic(60e-9),
     )
     blanking: float | None = spec_key(
-        Quantity("s", 1e-9, 1e-3, "833ns"), "zc is ignored after a crossing; default a quarter period", None
+        Quantity("s", 1e-9, 1e-3, "833ns"),
+        "The time after each zero crossing for which the secondary ignores its comparator. The default is a "
+        "quarter of a period.",
+        None,
     )
     min_pulse: float = spec_key(
-        Quantity("s", 1e-9, 1e-3, "200ns"), "shortest on or off time of a gate; less above 1 MHz", automatic(200e-9)
+        Quantity("s", 1e-9, 1e-3, "200ns"),
+        "The shortest time for which a gate is on or off. For an fs above 1 MHz, the default is shorter.",
+        automatic(200e-9),
     )
     phase_lead: float = spec_key(
-        Quantity("s", -1e-4, 1e-4, "40ns"), "the secondary switches this much earlier; negative lags", automatic(0.0)
+        Quantity("s", -1e-4, 1e-4, "40ns"),
+        "The secondary switches this much earlier than it sees the zero crossing. A negative time makes it lag.",
+        automatic(0.0),
     )
     soft_switching: str = spec_key(
-        Choice(("manual", "tuned")), '"tuned" picks the phase, and a dead time no shorter than asked', "manual"
+        Choice(("manual", "tuned")),
+        'With "tuned", tsepdm searches for a phase and a dead time that give ZVS. It never makes the dead time '
+        "shorter than you gave it.",
+        "manual",
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class ProtectionSpec(Section):
-    """Start-up, trips and loss of signal. The defaults follow from the tank; these are the paper's."""
+    """Start-up, trips and loss of signal. The defaults follow from the tank, and are shown for the paper's."""
 
     title = "protection"
     precharge: float = spec_key(
-        Quantity("s", 0, 0.1, "20us"), "low-side on time before the first high-side pulse", automatic(20e-6)
+        Quantity("s", 0, 0.1, "20us"),
+        "The low switches charge the bootstrap capacitors for this long at each start.",
+        automatic(20e-6),
     )
     soft_start: float = spec_key(
-        Quantity("s", 0, 0.1, "2.5ms"), "time of a full density swing after a start", automatic(2.5e-3)
+        Quantity("s", 0, 0.1, "2.5ms"),
+        "The time that the density takes to ramp through its whole range at a start.",
+        automatic(2.5e-3),
     )
     slew_time: float = spec_key(
-        Quantity("s", 0, 0.1, "0.6ms"), "time of a full density swing later on", automatic(0.6e-3)
+        Quantity("s", 0, 0.1, "0.6ms"),
+        "The time that the density takes to ramp through its whole range later on.",
+        automatic(0.6e-3),
     )
-    lock_count: int = spec_key(Count(4, 1024, "128"), "plausible half periods in a row before a lock", automatic(128))
+    lock_count: int = spec_key(
+        Count(4, 1024, "128"),
+        "The secondary starts switching after this many plausible half periods in a row.",
+        automatic(128),
+    )
     lock_window: float = spec_key(
-        Quantity("", 0.02, 0.25, "0.15"), "relative error of a plausible half period", automatic(0.15)
+        Quantity("", 0.02, 0.25, "0.15"),
+        "A half period is plausible if its length is off by no more than this fraction.",
+        automatic(0.15),
     )
-    current_limit: float | None = spec_key(_CURRENT, "trip level of both simulated over-current comparators", None)
-    current_limit1: float | None = spec_key(_CURRENT, "of the primary's alone", None)
-    current_limit2: float | None = spec_key(_CURRENT, "of the secondary's alone", None)
+    current_limit: float | None = spec_key(
+        _CURRENT, "The trip level of the OCP comparators on both sides. Set yours to match.", None
+    )
+    current_limit1: float | None = spec_key(_CURRENT, "The trip level of the primary alone.", None)
+    current_limit2: float | None = spec_key(_CURRENT, "The trip level of the secondary alone.", None)
     retry: float | None = spec_key(
-        Quantity("s", 1e-4, 10, "20ms"), "a receiver's over-current clears after this; default: only with sensing", None
+        Quantity("s", 1e-4, 10, "20ms"),
+        "A receiver clears an OCP trip by itself after this time. By default, it does so only if the transmitter "
+        "senses its current.",
+        None,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class RegulatorSpec(Section):
-    """A regulated output. It needs [load], with the output capacitor."""
+    """A regulated output. It needs a [load] that gives the output capacitor."""
 
     title = "regulator"
-    voltage: float = spec_key(_VOLTAGE, "the output voltage to hold")
-    current: float | None = spec_key(Quantity("A", 1e-6, 1e6, "3A"), "limit of the load current; default none", None)
+    voltage: float = spec_key(_VOLTAGE, "The output voltage to hold (CV).")
+    current: float | None = spec_key(
+        Quantity("A", 1e-6, 1e6, "3A"), "The limit of the load current (CC). By default there is none.", None
+    )
     end_current: float | None = spec_key(
-        Quantity("A", 1e-6, 1e6, "300mA"), "charging ends below this, at the set voltage; default never", None
+        Quantity("A", 1e-6, 1e6, "300mA"),
+        "A charge ends when the current falls below this in CV. By default it never ends.",
+        None,
     )
     restart_voltage: float | None = spec_key(
-        Quantity("V", 0.01, 1e5, "48.5V"), "and begins again below this, or at any start; default 97 %", None
+        Quantity("V", 0.01, 1e5, "48.5V"),
+        "A new charge begins when the output falls below this, and at every start. The default is 97 % of the voltage.",
+        None,
     )
     overvoltage: float | None = spec_key(
-        Quantity("V", 0.01, 1e5, "57.5V"), "level of the simulated over-voltage comparator; default 115 %", None
+        Quantity("V", 0.01, 1e5, "57.5V"),
+        "The OVP level. Set your comparator to match. The default is 115 % of the voltage. Diodes have no OVP, so "
+        "for them this is the most that your parts can take.",
+        None,
     )
     voltage_full_scale: float | None = spec_key(
-        Quantity("V", 0.01, 1e6, "66V"), "the output voltage that would read 4096; default 132 %", None
+        Quantity("V", 0.01, 1e6, "66V"),
+        "The output voltage at the ADC's full scale. The default is 132 % of the voltage.",
+        None,
     )
     current_full_scale: float | None = spec_key(
-        Quantity("A", 1e-6, 1e6, "6.6A"), "the load current that would read 4096; default: from the tank", None
+        Quantity("A", 1e-6, 1e6, "6.6A"),
+        "The load current at the ADC's full scale. The default follows from the tank.",
+        None,
     )
-    sample_rate: float = spec_key(Quantity("Hz", 1e3, 10e6, "500kHz"), "of the voltage and current samples", 500e3)
-    sensor_time: float = spec_key(Quantity("s", 0, 0.01, "5us"), "time constant of your filters ahead of the ADC", 0.0)
-    guard: bool = spec_key(Flag(), "an over-voltage closes the low switches even in fault, disable or reset", True)
-    link: bool = spec_key(Flag(), "true: the primary follows the receiver, or its reports, over one wire", False)
+    sample_rate: float = spec_key(
+        Quantity("Hz", 1e3, 10e6, "500kHz"), "The rate at which the ADC samples the voltage and the current.", 500e3
+    )
+    sensor_time: float = spec_key(
+        Quantity("s", 0, 0.01, "5us"), "The time constant of your filters ahead of the ADC.", 0.0
+    )
+    guard: bool = spec_key(
+        Flag(),
+        "If true, the OVP closes the low switches even while the receiver is tripped, disabled or in reset.",
+        True,
+    )
+    link: bool = spec_key(Flag(), "If true, a wire or a radio carries data from the receiver to the primary.", False)
     report_interval: float = spec_key(
-        Quantity("s", 1e-3, 0.25, "5ms"), "how often a receiver of diodes reports; at least the radio's delay", 5e-3
+        Quantity("s", 1e-3, 0.25, "5ms"),
+        "The time between the reports of a diode receiver. It must be at least as long as the radio's delay.",
+        5e-3,
     )
     link_timeout: float = spec_key(
         Quantity("s", 1e-4, 1, "20ms"),
-        "the primary stops after this much silence",
+        "The primary stops if the wire has been silent for this long.",
         automatic(20e-3),
     )
     boot_time: float | None = spec_key(
         Quantity("s", 1e-4, 10, "100ms"),
-        "the receiver's logic runs from the output, and needs this to start",
+        "If the receiver's logic is supplied from the output, give the time that it needs to start.",
         None,
     )
     logic_from: float | None = spec_key(
-        Quantity("V", 0.01, 1e5, "10V"), "once the output is above this; default 20 % of the voltage", None
+        Quantity("V", 0.01, 1e5, "10V"),
+        "The output voltage above which that logic runs. The default is 20 % of the voltage.",
+        None,
     )
 
     def __post_init__(self) -> None:
@@ -345,15 +489,21 @@ class TransmitterSpec(Section):
     """A primary that measures its own current and acts on it."""
 
     title = "transmitter"
-    sensing: bool = spec_key(Flag(), "true: it senses i1, and needs no wire", False)
+    sensing: bool = spec_key(Flag(), "If true, the primary measures i1, and needs no wire from the receiver.", False)
     current_full_scale: float | None = spec_key(
-        _CURRENT, "the amplitude of i1 that would read 4096; default: from the tank", None
+        _CURRENT, "The amplitude of i1 at the ADC's full scale. The default follows from the tank.", None
     )
-    sensor_time: float = spec_key(Quantity("s", 0, 0.01, "5us"), "time constant of your rectifier and RC", 5e-6)
+    sensor_time: float = spec_key(
+        Quantity("s", 0, 0.01, "5us"), "The time constant of the rectifier and filter in your sensor of i1.", 5e-6
+    )
     stop_current: float | None = spec_key(
-        Quantity("A", 1e-6, 1e6, "15A"), "it stops at this amplitude; default: below the trip level", None
+        Quantity("A", 1e-6, 1e6, "15A"),
+        "The transmitter stops when i1 reaches this amplitude. The default lies below the trip level.",
+        None,
     )
-    ping_interval: float = spec_key(Quantity("s", 1e-3, 10, "200ms"), "and looks for a receiver this often", 0.2)
+    ping_interval: float = spec_key(
+        Quantity("s", 1e-3, 10, "200ms"), "A transmitter that has stopped looks for a receiver this often.", 0.2
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -362,29 +512,39 @@ class TransmitterSpec(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class BoardSpec(Section):
-    """What `build` puts around the core. The last five keys describe the board named "custom"."""
+    """The logic that `build` puts around the core. The last five keys describe the board named "custom"."""
 
     title = "board"
-    d1: float = spec_key(DENSITY, "the primary's density at power-up", 1.0)
-    d2: float = spec_key(DENSITY, "the secondary's density at power-up", 1.0)
-    gate_polarity: str = spec_key(_POLARITY, 'of the four gate pins: "active-high" or "active-low"', "active-high")
-    fault_polarity: str = spec_key(_POLARITY, "of the fault pin", "active-high")
-    zc_polarity: str = spec_key(_POLARITY, "of the comparator pin", "active-high")
-    overvoltage_polarity: str = spec_key(_POLARITY, "of the over-voltage pin", "active-high")
-    link_polarity: str = spec_key(
-        _POLARITY, 'of the pins of the wire; "active-low" for a fibre that inverts', "active-high"
+    d1: float = spec_key(DENSITY, "The primary's density at power-up.", 1.0)
+    d2: float = spec_key(DENSITY, "The secondary's density at power-up.", 1.0)
+    gate_polarity: str = spec_key(
+        _POLARITY, 'The polarity of the four gate pins, which is "active-high" or "active-low".', "active-high"
     )
-    button_polarity: str | None = spec_key(_POLARITY, "default: the board's own", None)
-    led_polarity: str | None = spec_key(_POLARITY, "default: the board's own", None)
-    baud: int = spec_key(Count(9600, 3_000_000, "115200"), "of the control port", 115200)
-    watchdog: float = spec_key(Quantity("s", 0, 60, "500ms"), "disarm when the host is quiet this long; 0 is off", 0.0)
-    start_armed: bool = spec_key(Flag(), "true: the board arms itself at power-up, and after a lost clock", False)
-    converter: str = spec_key(Name("pmod_ad1"), "the ADC: a file's name in tsepdm/rtl/_converters", "pmod_ad1")
-    device: str | None = spec_key(Name("iCE40UP5K"), "FPGA part", None)
-    package: str | None = spec_key(Name("SG48"), "its package", None)
-    speed: int | None = spec_key(Count(6, 8, "6"), "ECP5 speed grade; default 6", None)
-    oscillator: float | None = spec_key(Quantity("Hz", 1e6, 400e6, "12MHz"), "frequency at the clk pin", None)
-    programmer: str | None = spec_key(Name("ice40_generic"), "openFPGALoader's name for the board", None)
+    fault_polarity: str = spec_key(_POLARITY, "The polarity of the pin from the OCP comparator.", "active-high")
+    zc_polarity: str = spec_key(_POLARITY, "The polarity of the pin from the zero-crossing comparator.", "active-high")
+    overvoltage_polarity: str = spec_key(_POLARITY, "The polarity of the pin from the OVP comparator.", "active-high")
+    link_polarity: str = spec_key(
+        _POLARITY, 'The polarity of the wire\'s pins. Use "active-low" for a fibre that inverts.', "active-high"
+    )
+    button_polarity: str | None = spec_key(
+        _POLARITY, "The polarity of the button. The default is the board's own.", None
+    )
+    led_polarity: str | None = spec_key(_POLARITY, "The polarity of the LEDs. The default is the board's own.", None)
+    baud: int = spec_key(Count(9600, 3_000_000, "115200"), "The baud rate of the control port.", 115200)
+    watchdog: float = spec_key(
+        Quantity("s", 0, 60, "500ms"), "The board stops if the computer is silent for this long. 0 turns this off.", 0.0
+    )
+    start_armed: bool = spec_key(
+        Flag(), "If true, the board arms itself at power-up, and again after it has lost its clock.", False
+    )
+    converter: str = spec_key(
+        Name("pmod_ad1"), "The kind of ADC, named after its file in tsepdm/rtl/_converters.", "pmod_ad1"
+    )
+    device: str | None = spec_key(Name("iCE40UP5K"), "The FPGA's part number.", None)
+    package: str | None = spec_key(Name("SG48"), "The FPGA's package.", None)
+    speed: int | None = spec_key(Count(6, 8, "6"), "The speed grade of an ECP5. The default is 6.", None)
+    oscillator: float | None = spec_key(Quantity("Hz", 1e6, 400e6, "12MHz"), "The frequency at the clk pin.", None)
+    programmer: str | None = spec_key(Name("ice40_generic"), "The name by which openFPGALoader knows the board.", None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -392,22 +552,28 @@ class PinsSpec(Section):
     """Package pins, to move a signal of a listed board or to wire a custom one."""
 
     title = "pins"
-    clk: str | None = spec_key(Name("35"), "oscillator", None)
-    gate_ah: str | None = spec_key(Name("4"), "leg A, high switch", None)
-    gate_al: str | None = spec_key(Name("2"), "leg A, low switch", None)
-    gate_bh: str | None = spec_key(Name("47"), "leg B, high switch", None)
-    gate_bl: str | None = spec_key(Name("45"), "leg B, low switch", None)
-    fault: str | None = spec_key(Name("3"), "over-current comparator", None)
-    zc: str | None = spec_key(Name("48"), "zero-crossing comparator (secondary)", None)
-    button: str | None = spec_key(Name("10"), "arms, disarms and clears", None)
-    led_run: str | None = spec_key(Name("37"), "lit while switching, blinks while armed and waiting", None)
-    led_fault: str | None = spec_key(Name("11"), "lit after a fault", None)
-    uart_rx: str | None = spec_key(Name("6"), "control port, into the FPGA", None)
-    uart_tx: str | None = spec_key(Name("9"), "control port, out of the FPGA", None)
-    adc_cs: str | None = spec_key(Name("43"), "Pmod AD1 chip select (regulated secondary, sensing primary)", None)
-    adc_vo: str | None = spec_key(Name("38"), "its D0: the output voltage", None)
-    adc_io: str | None = spec_key(Name("34"), "its D1: the load current, or i1", None)
-    adc_sclk: str | None = spec_key(Name("31"), "its clock", None)
-    overvoltage: str | None = spec_key(Name("42"), "over-voltage comparator (regulated secondary)", None)
-    link_tx: str | None = spec_key(Name("36"), "to the primary, with regulator.link", None)
-    link_rx: str | None = spec_key(Name("32"), "from the secondary, likewise", None)
+    clk: str | None = spec_key(Name("35"), "The oscillator.", None)
+    gate_ah: str | None = spec_key(Name("4"), "The high switch of leg A.", None)
+    gate_al: str | None = spec_key(Name("2"), "The low switch of leg A.", None)
+    gate_bh: str | None = spec_key(Name("47"), "The high switch of leg B.", None)
+    gate_bl: str | None = spec_key(Name("45"), "The low switch of leg B.", None)
+    fault: str | None = spec_key(Name("3"), "The OCP comparator.", None)
+    zc: str | None = spec_key(Name("48"), "The secondary's zero-crossing comparator.", None)
+    button: str | None = spec_key(Name("10"), "The button that arms the board, disarms it, and clears a fault.", None)
+    led_run: str | None = spec_key(
+        Name("37"), "The LED that is lit while the board switches, and blinks while it is armed and waits.", None
+    )
+    led_fault: str | None = spec_key(Name("11"), "The LED that is lit after a fault.", None)
+    uart_rx: str | None = spec_key(Name("6"), "The control port's line into the FPGA.", None)
+    uart_tx: str | None = spec_key(Name("9"), "The control port's line out of the FPGA.", None)
+    adc_cs: str | None = spec_key(
+        Name("43"), "The chip select of the Pmod AD1, on a receiver or a sensing transmitter.", None
+    )
+    adc_vo: str | None = spec_key(Name("38"), "The AD1's line D0, which carries the output voltage.", None)
+    adc_io: str | None = spec_key(
+        Name("34"), "The AD1's line D1, which carries the load current, or i1 on a transmitter.", None
+    )
+    adc_sclk: str | None = spec_key(Name("31"), "The AD1's clock.", None)
+    overvoltage: str | None = spec_key(Name("42"), "The receiver's OVP comparator.", None)
+    link_tx: str | None = spec_key(Name("36"), "The receiver's end of the wire, with regulator.link.", None)
+    link_rx: str | None = spec_key(Name("32"), "The transmitter's end of the wire, with regulator.link.", None)

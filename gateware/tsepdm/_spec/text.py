@@ -59,7 +59,7 @@ def _explain(complaint: str, text: str) -> str:
     place = re.search(r"line (\d+)", complaint)
     number = int(place[1]) if place else len(text.rstrip().split("\n"))
     line = "".join(char for char in lines[number - 1] if char.isprintable()).strip()[:120]
-    cure = f"not valid TOML ({complaint}); write [section] or key = value"
+    cure = f"this is not valid TOML ({complaint}); write [section] or key = value"
     if "overwrite" in complaint or "twice" in complaint:
         cure = "this is given twice; keep one"
     elif assignment := re.fullmatch(r"([\w.]+)\s*=\s*([^#\[]+?)\s*(#.*)?", line):

@@ -101,13 +101,13 @@ class Spec:
         stop, trip = self.transmitter.stop_current, self.protection.current_limit1
         trip = trip if is_given(trip) else self.protection.current_limit
         if stop and trip and stop >= trip:
-            raise bad_value("transmitter.stop_current", stop, f"must be below the primary's trip level, {trip:g} A")
+            raise bad_value("transmitter.stop_current", stop, f"it must be below the primary's trip level, {trip:g} A")
 
     def _check_regulator(self, regulator: RegulatorSpec) -> None:
         if not self.load or not is_given(self.load.capacitance):
             raise bad_value("regulator.voltage", regulator.voltage, "also give load.capacitance, the output capacitor")
         if (emptiest := self.load.battery_min) and emptiest >= regulator.voltage:
-            raise bad_value("load.battery_min", emptiest, f"must be below regulator.voltage = {regulator.voltage:g}")
+            raise bad_value("load.battery_min", emptiest, f"it must be below regulator.voltage = {regulator.voltage:g}")
         if not (bridge_kind(self, "secondary").switched or self.transmitter.sensing):
             cure = "only the transmitter can then regulate, from its own current; set transmitter.sensing = true"
             raise bad_value("bridges.secondary", self.bridges.secondary, cure)

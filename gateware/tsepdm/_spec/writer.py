@@ -3,6 +3,7 @@
 import inspect
 import json
 import math
+import textwrap
 from collections.abc import Mapping
 from dataclasses import MISSING, Field, fields
 from pathlib import Path
@@ -16,10 +17,11 @@ from .text import read_text
 from .whole import SECTIONS, Spec
 
 _ALWAYS_SHOWN = ("ntf", "dead_time")
+_ASSIGNMENT_WIDTH, _MEANING_WIDTH = 36, 81
 
 
 def format_spec(spec: Spec) -> str:
-    """TOML that reads back as `spec`. Keys at their default appear as comments."""
+    """Return TOML text that reads back as `spec`. Keys at their default appear as comments."""
     lines = [
         '# A tsepdm spec. A quantity is a number in SI units, or a string with a unit: "31.7uH".',
         f"format = {SPEC_FORMAT}",
@@ -35,7 +37,9 @@ def format_spec(spec: Spec) -> str:
             shown = key.name in _ALWAYS_SHOWN and value == key.default
             active = (shown or (is_given(value) and not as_default)) and not unused
             assignment = f"{'' if active else '# '}{key.name} = {toml_value(key, value)}"
-            lines.append(f"{assignment:<36} # {key.metadata['meaning']}")
+            for part in textwrap.wrap(key.metadata["meaning"], _MEANING_WIDTH, break_on_hyphens=False):
+                lines.append(f"{assignment:<{_ASSIGNMENT_WIDTH}} # {part}")
+                assignment = ""
     return "\n".join(lines) + "\n"
 
 
@@ -52,7 +56,10 @@ def write_coefficients(path: StrPath, modulator: ModulatorSpec) -> Path:
 
 
 def write_keys(path: StrPath, values: Mapping[str, object]) -> Path:
-    """Likewise for any `section.key`. A value of None removes its key. What would not read back is refused."""
+    """Put `values`, by `section.key`, into an existing spec file.
+
+    A value of None removes its key. What would not read back is refused.
+    """
     import tomlkit  # slow to import, and seldom needed
 
     target = Path(path).resolve()

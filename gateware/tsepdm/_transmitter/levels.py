@@ -137,15 +137,15 @@ def _stop_levels(spec: Spec, sample_rate: float, working_i1: float) -> tuple[flo
     trip = current_limits(spec)[0]
     usual, highest = float(f"{_MOST_STOP * trip:.2g}"), float(f"{trip - overshoot:.2g}")
     stop = asked.stop_current or min(usual, highest)
-    reading = f"a working link reads up to {format_quantity(working, 'A', 2)}"
+    reading = f"i1 reads up to {format_quantity(working, 'A', 2)} in normal use"
     if asked.stop_current and stop < working:
         key = "transmitter.stop_current"
-        finding = Finding("stop-too-low", f"{reading}, and would be stopped", {key: rounded_up(working)})
+        finding = Finding("stop-too-low", f"{reading}, which would stop the transmitter", {key: rounded_up(working)})
         raise refuse(key, format_quantity(stop, "A"), finding)
     if stop < working:
         problem = (
-            f"a sensing transmitter has no level to stop at: {reading}, and a lost receiver adds "
-            f"{format_quantity(overshoot, 'A', 2)} before the sensor shows it"
+            f"a sensing transmitter has no room to stop below its trip level: {reading}, and once the receiver has "
+            f"gone it rises by {format_quantity(overshoot, 'A', 2)} more before the sensor shows that"
         )
         limit = rounded_up(1.05 * max(working / _MOST_STOP, working + overshoot))
         raise Refusal(Finding(_NO_STOP_LEVEL, problem, {_TRIP_KEY: limit}))
@@ -155,14 +155,16 @@ def _stop_levels(spec: Spec, sample_rate: float, working_i1: float) -> tuple[flo
 def _refuse_scale(levels: Levels, seen_step: float) -> None:
     key, usual = "transmitter.current_full_scale", two_digits(_SCALE_PER_STOP * levels.stop)
     if _least_movement(usual) > _MOST_MOVEMENT * seen_step:
-        problem = "one skip is too small beside the stop level to tell a stuck sensor from a live one"
+        problem = "one skip moves i1 so little that the transmitter could not tell a stuck sensor from a working one"
         raise refuse("transmitter.sensing", "true", Finding("skip-too-faint", problem, USE_THE_WIRE))
-    problem = f"it must show both the stop level, {format_quantity(levels.stop, 'A')}, and the ripple of one skip"
+    problem = f"the sensor must both reach {format_quantity(levels.stop, 'A')} and resolve the ripple of one skip"
     raise refuse(key, format_quantity(levels.full_scale, "A"), Finding("i1-scale", problem, {key: usual}))
 
 
 def stop_findings(spec: Spec, levels: Levels) -> Iterator[Finding]:
     if levels.stop > levels.highest_stop:
         trip = format_quantity(current_limits(spec)[0], "A")
-        problem = f"a receiver that is snatched away can take i1 past its stop to the trip at {trip}"
-        yield Finding("stop-too-high", problem, {"transmitter.stop_current": levels.highest_stop}, "would stop it")
+        problem = f"if the receiver is snatched away, i1 can trip the OCP at {trip} before the transmitter has stopped"
+        yield Finding(
+            "stop-too-high", problem, {"transmitter.stop_current": levels.highest_stop}, "would stop it in time"
+        )

@@ -97,9 +97,7 @@ def choose_waking(spec: Spec, regulation: Regulation, filter_time: float) -> Wak
     density = min(max(needed, regulation.tracking.lowest if not regulation.charging else _LEAST_DENSITY), 1)
     unsafe = min(_unsafe_current(spec, regulation, link, filter_time + path.lag) for link in links)
     if unsafe < top:
-        problem = (
-            "an output with no logic behind it would pass the over-voltage level before the transmitter sees it rise"
-        )
+        problem = "while the receiver boots, its output would pass the OVP level before the transmitter sees it rise"
         cure = {"load.capacitance": rounded_up(2 * load.capacitance)}
         raise refuse(
             "load.capacitance", format_quantity(load.capacitance, "F"), Finding("too-small-to-wake", problem, cure)
@@ -138,7 +136,7 @@ def _check_room(spec: Spec, awake: float, idle: float, shorted: float, most: flo
         raise Refusal(Finding("too-detuned-to-wake", problem))
     if awake > most:
         key, volts = "regulator.logic_from", spec.regulator.logic_from
-        problem = "a ceiling that keeps the output safe at the highest k does not lift it that far at the lowest"
+        problem = "an i1 that keeps the output safe at the highest k does not give that voltage at the lowest k"
         finding = Finding("logic-from-too-high", problem, {key: two_digits(0.9 * volts * most / awake)})
         raise refuse(key, format_quantity(volts, "V"), finding)
 

@@ -56,7 +56,7 @@ def package_pins(device: str, package: str) -> dict[str, Role]:
     packages = _ice40_packages(device) if family is ICE40 else _ecp5_packages(device)
     if (pins := packages.get(database_name(family, package))) is None:
         known = ", ".join(sorted(name.upper() for name in packages))
-        raise bad_value("board.package", package, f"not a package of the {device}; choose one of {known}")
+        raise bad_value("board.package", package, f"that is not a package of the {device}; choose one of {known}")
     return pins
 
 

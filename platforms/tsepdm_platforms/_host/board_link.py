@@ -47,7 +47,7 @@ def _check_taken(registers: Registers, changes: Registers, settings: Mapping[str
     """Only the board knows its tank, so only it can refuse an fs."""
     for name in ("fs", "fs_trim"):
         if name in settings and registers["half_period_extra"] != changes["half_period_extra"]:
-            cure = "the board refuses it: near a mode of the tank a receiver has no safe state; trim it less"
+            cure = "the board refuses an fs so near a resonance of the tank, where no state is safe; trim it less"
             raise bad_value(name, settings[name], cure)
 
 
@@ -76,6 +76,7 @@ class BoardLink:
         self._port.close()
 
     def status(self) -> Status:
+        """Read the board's state, settings and measurements. This changes nothing."""
         return self._command(Command.READ)
 
     def arm(self) -> Status:

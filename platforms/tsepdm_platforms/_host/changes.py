@@ -186,7 +186,7 @@ def _coefficients(registers: Registers, settings: Mapping[str, object]) -> dict[
         return {"ntf_as_built": 1}
     words = word_format(registers)
     loop = LoopFilter.from_ntf(ntf, words)
-    too_far = "too far from the design that this board was built for; put it in the spec and rebuild"
+    too_far = "that is too far from the design that this board was built for; put it in the spec and rebuild"
     if loop.order > registers["order"] or not fits_registers(loop) or not is_faithful(loop, ntf):
         raise bad_value(name, settings[name], too_far)
     try:

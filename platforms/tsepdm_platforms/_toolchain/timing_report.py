@@ -54,6 +54,7 @@ class BuildResult:
 
     @property
     def margin(self) -> float:
+        """The share by which Fmax is above the clock."""
         return self.fmax_mhz / self.clock_mhz - 1
 
     @property
@@ -68,11 +69,12 @@ class BuildResult:
 
     @property
     def dead_time_at_pins(self) -> float:
-        """The shortest, in seconds: where the slower gate opens and the faster one closes."""
+        """The shortest dead time at the pins in seconds, where the slower gate opens and the faster one closes."""
         return self.dead_time - max(self.leg_skew_ns.values(), default=0) * 1e-9
 
     @property
     def timing_met(self) -> bool:
+        """Whether `margin` is at least `REQUIRED_MARGIN`, and some dead time is left at the pins."""
         return self.margin >= REQUIRED_MARGIN and self.dead_time_at_pins > 0
 
     def to_dict(self) -> dict[str, Any]:
@@ -81,6 +83,7 @@ class BuildResult:
         return asdict(self) | paths | {name: getattr(self, name) for name in derived}
 
     def headline(self) -> str:
+        """Return the first line of the timing report, which gives its verdict."""
         verdict = "met" if self.timing_met else f"MISSED (needs {REQUIRED_MARGIN:+.0%}; lower timing.clock)"
         if self.dead_time_at_pins <= 0:
             verdict = "MISSED (the pins' skew leaves no dead time; raise timing.dead_time)"
@@ -90,6 +93,7 @@ class BuildResult:
         )
 
     def to_text(self) -> str:
+        """Return the whole timing report as text."""
         lines = [self.headline(), ""]
         lines.append(
             f"{self.device}, design {self.design_hash}, fs {self.fs:.1f} Hz, dead time {self.dead_time * 1e9:.1f} ns"

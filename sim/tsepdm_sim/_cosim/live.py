@@ -27,7 +27,7 @@ def live_changes(design: Design, events: Iterable[Event]) -> list[Change]:
         side, name, _ = LIVE_SETTINGS[event.signal]
         written = register_changes(boards[switched_side(design.spec, side)], {name: event.value})
         if name == "fs_trim" and abs(event.value) > (most := LiveRange.of(design, side).fs_trim):
-            cure = f"too near a mode of the tank, so the board refuses it; keep it within ±{most:g}"
+            cure = f"a board refuses an fs so near a resonance of the tank; keep it within ±{most:g}"
             raise bad_value(name, event.value, cure)
         boards[side] |= written
         clock, retuned = round(event.time * design.timing.clock), "ntf_as_built" in written

@@ -60,6 +60,7 @@ class Simulation:
 
     @property
     def retries(self) -> int:
+        """How often `protection.retry` has cleared a trip."""
         return len(trips(self.design, self.states)[1])
 
     @property
@@ -94,6 +95,7 @@ class Simulation:
         return losses_by_part(self.design.spec, self.figures)
 
     def final_state(self, side: Side) -> State:
+        """Return the state that this side's core was in at the end of the run."""
         changes = of_side(self.states, side_number(side))
         return State(int(changes["state"][-1])) if len(changes) else State.OFF
 

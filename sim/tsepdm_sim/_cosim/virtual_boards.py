@@ -106,6 +106,7 @@ class VirtualBoards:
         self.close()
 
     def close(self) -> None:
+        """End the simulation, and close both serial ports."""
         self._closing.set()
         self._thread.join()
         while self._ports:
@@ -136,6 +137,7 @@ class VirtualBoards:
         return bool(lit & 1), bool(lit & 2)
 
     def press_button(self, side: Side) -> None:
+        """Press and release the button of that side's board."""
         for level in (False, True, False):
             self._set_pin("button", side, level)
             self.wait(_PRESS_TIME)

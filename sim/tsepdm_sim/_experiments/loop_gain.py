@@ -41,21 +41,22 @@ class LoopGain:
 
     @property
     def measured_margins(self) -> Margins:
-        """Of the frequencies measured, like `designed_margins`; so the gain margin means little."""
+        """The margins of the measured gain. Few frequencies are measured, so the gain margin means little."""
         return margins_of(self.frequencies, self.measured)
 
     @property
     def designed_margins(self) -> Margins:
+        """The margins of the designed gain, worked out from the same frequencies."""
         return margins_of(self.frequencies, self.designed)
 
     @property
     def gain_error(self) -> float:
-        """The largest difference from the design, in decibels."""
+        """The largest difference between the measured and the designed gain, in decibels."""
         return float(np.abs(20 * np.log10(np.abs(self.measured / self.designed))).max())
 
     @property
     def phase_error(self) -> float:
-        """Likewise, in degrees."""
+        """The largest difference between the measured and the designed phase, in degrees."""
         return float(np.abs(np.angle(self.measured / self.designed, deg=True)).max())
 
     @property

@@ -38,16 +38,17 @@ class Transient:
 
     @property
     def overshoot(self) -> float:
-        """Of the highest instant, ripple included."""
+        """How far the output's highest instant lies above the target, as a share of the target."""
         return float(self.output["vo_max"].max()) / self.target - 1
 
     @property
     def dip(self) -> float:
+        """How far the output's lowest instant lies below the target, as a share of the target."""
         return 1 - float(self.output["vo_min"].min()) / self.target
 
     @property
     def recovery_time(self) -> float:
-        """From `start` until the mean of each period stays within 1 %; infinite if it ends outside."""
+        """The time from `start` until each period's mean stays within 1 %. It is infinite if that never happens."""
         outside = np.abs(self.output["vo"] / self.target - 1) > RECOVERY_BAND
         if outside[-len(outside) // 10 :].any():
             return math.inf

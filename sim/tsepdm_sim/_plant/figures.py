@@ -76,7 +76,7 @@ class Figures:
 
     @property
     def fluctuation(self) -> float:
-        """The worse of the two currents."""
+        """The fluctuation of whichever current fluctuates more."""
         return max(self.i1_fluctuation, self.i2_fluctuation)
 
     def to_dict(self) -> dict[str, Any]:

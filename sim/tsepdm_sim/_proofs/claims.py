@@ -87,7 +87,11 @@ CLAIMS = {
     ),
     "no_overlap": Claim("no leg has both switches on", ("leg_a_hands_over", "leg_b_hands_over")),
     "dead_time": Claim("a switch closes only after the dead time", ("leg_a_hands_over", "leg_b_hands_over")),
-    "min_pulse": Claim("no pulse or gap is a runt, unless a shutdown cuts it", ("pulse_ends",), rests_on=_LATCHES),
+    "min_pulse": Claim(
+        "no pulse or gap is shorter than the minimum pulse, unless a shutdown cuts it",
+        ("pulse_ends",),
+        rests_on=_LATCHES,
+    ),
     "fault_latency": Claim(
         "a fault opens all switches within 4 clocks", ("fault_while_on",), rests_on=_LATCHES, yields_to_guard=True
     ),
@@ -145,8 +149,8 @@ CLAIMS = {
         "loop",
     ),
     "power_request": Claim(
-        "`link_tx` carries nothing but good frames, which hold the tracker's d1 in the states that ask for power, "
-        "and say stop in all others and at a target of 0",
+        "`link_tx` carries nothing but good frames, which hold the receiver's choice of d1 in the states that ask for "
+        "power, and say stop in all others and at a target of 0",
         ("asks_for_power", "says_stop"),
         "receiver",
         rests_on=("faulted",),
@@ -215,7 +219,7 @@ CLAIMS = {
         "the modulator gets no density while the filtered i1 is at its ceiling", ("load_goes_while_on",), "ceiling"
     ),
     "volley_fits": Claim(
-        "a ping sends no more pulses in a row than fit under its crest, and no more until the sensor has moved",
+        "a ping sends no more pulses in a row than keep i1 under its limit, and no more until the sensor has moved",
         ("volley_ends", "volley_follows"),
         "ceiling",
     ),

@@ -15,9 +15,9 @@ from .pauses import has_no_reading, is_paused, lock_losses, standby_power
 
 HELD = 0.01
 _VERDICTS = {
-    "voltage": "Regulated, with the voltage in charge",
-    "current limit": "Regulated, with the current limit in charge",
-    "window": "Regulated, with the ceiling on i1 in charge",
+    "voltage": "Regulated at constant voltage",
+    "current limit": "Regulated at constant current",
+    "window": "Regulated by the ceiling on i1",
     "weak link": "Not regulated, as the link is too weak for this load",
     "lost lock": "Not regulated, as the receiver loses its lock on i2",
     "pause": "At rest",
@@ -59,7 +59,7 @@ class RegulationFigures:
 
     @property
     def verdict(self) -> str:
-        """One sentence that says what is in charge, and how well."""
+        """One sentence that says what sets the output, and how well it is held."""
         return f"{_VERDICTS[self.in_charge]}: {self.describe()}."
 
     def describe(self) -> str:

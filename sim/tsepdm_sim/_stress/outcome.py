@@ -51,11 +51,12 @@ class StressCase:
 
     @property
     def covered(self) -> bool:
+        """Whether the gateware should withstand this fault."""
         return not self.not_covered_because
 
     @property
     def fault(self) -> str:
-        """Its name without the condition."""
+        """The name of the fault alone, without the operating condition."""
         return self.name.partition(", ")[0]
 
     @property

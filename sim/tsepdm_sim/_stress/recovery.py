@@ -25,7 +25,7 @@ _RETRIES_SPENT = "the receiver's over-current came back at every retry"
 _OUTPUT_UNWATCHED = (
     "the receiver has latched an over-voltage or lost samples, after which its sensors cannot be trusted with the load"
 )
-_DISARMED = "a board that starts anew waits to be armed; `board.start_armed = true` would arm it"
+_DISARMED = "a board that has restarted waits to be armed; `board.start_armed = true` would arm it"
 
 
 class Output(NamedTuple):

@@ -52,11 +52,16 @@ class StressResults:
 
     @property
     def ok(self) -> bool:
+        """Whether every case that gateware covers stays within the limits."""
         return bool(self.cases) and not self.failures
 
     @property
     def not_covered(self) -> list[StressCase]:
-        """For each reason, the case that asks most of a clamp, and the one whose output rises much further if any."""
+        """The worst cases that no gateware can cover.
+
+        For each reason, the list has the case that asks most of a clamp. If another case lifts the output much further,
+        it has that one too.
+        """
         found: list[StressCase] = []
         for reason in dict.fromkeys(case.not_covered_because for case in self.cases if not case.covered):
             cases = [case for case in self.cases if case.not_covered_because == reason]
@@ -68,7 +73,7 @@ class StressResults:
 
     @property
     def needing_a_person(self) -> dict[str, list[StressCase]]:
-        """By the reason, the cases whose disturbance ends while the link stays stopped."""
+        """The cases in which the link stays stopped after the disturbance has ended, grouped by the reason."""
         found: dict[str, list[StressCase]] = {}
         for case in self.cases:
             if case.needs_a_person_because:

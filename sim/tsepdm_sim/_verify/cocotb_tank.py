@@ -69,13 +69,13 @@ class CocotbTank:
 
     @property
     def i1(self) -> float:
-        """Out of the primary's leg A, in amperes."""
+        """The current that flows out of the primary's leg A, in amperes."""
         self._catch_up()
         return self._plant.state("j1")
 
     @property
     def i2(self) -> float:
-        """Into the secondary's leg A."""
+        """The current that flows into the secondary's leg A, in amperes."""
         self._catch_up()
         return -self._plant.state("j2")
 
@@ -86,7 +86,7 @@ class CocotbTank:
 
     @property
     def load_current(self) -> float:
-        """Behind the output capacitor."""
+        """The current that flows from the output capacitor into the load, in amperes."""
         self._catch_up()
         return self._plant.reading("load_current")
 
@@ -103,12 +103,12 @@ class CocotbTank:
 
     @property
     def gates(self) -> Table:
-        """As `Simulation.gates`."""
+        """A table of the gates' changes so far, like `Simulation.gates`."""
         return self._table("gates")
 
     @property
     def envelope(self) -> Table:
-        """As `Simulation.envelope`."""
+        """A table of the peak of each half wave so far, like `Simulation.envelope`."""
         return self._table("envelope")
 
     def _table(self, name: str) -> Table:

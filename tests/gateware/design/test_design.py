@@ -99,7 +99,7 @@ def test_the_integer_model_never_loses_a_pulse(code):
     [
         (
             ["tank.k=0.03", "modulator.pole_radius=0.9"],
-            "poles nearer to the zeros cure it",
+            "poles nearer to the zeros cure that",
             ["modulator.pole_radius=0.97"],
         ),
         (["modulator.pole_radius=0.1"], "move the radius nearer to 1", ["modulator.pole_radius=0.8"]),

@@ -91,8 +91,8 @@ def test_the_usable_densities():
             "step-down-1kw",
             "nearly all of its 8.8 A, whatever the modulator or the soft start; so the primary should not",
         ),
-        ("low-frequency-2kw", "no soft commutation"),
-        ("megahertz", "no soft commutation"),
+        ("low-frequency-2kw", "no ZVS"),
+        ("megahertz", "no ZVS"),
     ],
 )
 def test_what_is_wrong_with_a_link_is_said(name, words):

@@ -54,7 +54,7 @@ def test_the_operating_point_is_the_simulations(overrides):
         (("load.resistance=open",), "rises until the primary trips"),
         (("load.power=150W",), "a constant power has no steady voltage"),
         (("load.power=400W",), "a constant power has no steady voltage"),
-        (("load.power=200W", "load.resistance=20"), "only turn on and off"),
+        (("load.power=200W", "load.resistance=20"), "keep switching off"),
         (("load.power=90W", "load.resistance=20", "tank.k_max=0.17"), "at k = 0.17"),
     ],
 )

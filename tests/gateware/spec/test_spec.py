@@ -80,7 +80,7 @@ def test_a_wrong_value_names_key_value_and_cure(assignment, cure):
     [
         (CLEAN.replace('"31.7uH"', "31.7uH"), 'L1 = "31.7uH"'),
         (CLEAN.replace("k = 0.15", "k = nan"), "tank.k = nan"),
-        (CLEAN.replace("k = 0.15", "k = true"), "expected a number"),
+        (CLEAN.replace("k = 0.15", "k = true"), "write a number"),
         (CLEAN.replace('Vo = "50V"', ""), "lacks Vo"),
         (CLEAN.replace("k = 0.15", "k = 0.15\nK = 0.2"), "twice"),
         (CLEAN.replace("k = 0.15", 'k = 0.15\nM = "4uH"'), "keep one"),

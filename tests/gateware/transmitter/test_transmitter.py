@@ -30,10 +30,10 @@ def test_only_a_sensing_transmitter_has_the_sensors_ports():
 @pytest.mark.parametrize(
     ("override", "complaint"),
     [
-        ("transmitter.stop_current=9A", "a working link reads"),
-        ("protection.current_limit1=15A", "no level to stop at"),
-        ("transmitter.current_full_scale=14A", "must show both"),
-        ("transmitter.current_full_scale=200A", "must show both"),
+        ("transmitter.stop_current=9A", "i1 reads up to"),
+        ("protection.current_limit1=15A", "no room to stop"),
+        ("transmitter.current_full_scale=14A", "must both reach"),
+        ("transmitter.current_full_scale=200A", "must both reach"),
     ],
 )
 def test_a_refusal_names_a_value_that_would_do(override, complaint):

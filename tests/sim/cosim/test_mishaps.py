@@ -98,7 +98,7 @@ def test_live_settings_reach_the_cores_and_have_a_boards_limits():
     assert 0.5 / np.diff(leg["time"][:-1][is_open]).mean() == pytest.approx(303e3, rel=2e-4)
     with pytest.raises(InputError, match="this build allows"):
         simulate(design_with(), Scenario(events=["3ms:dead_time1=10ns"]))
-    with pytest.raises(InputError, match=r"too near a mode.*±0\.04"):
+    with pytest.raises(InputError, match=r"so near a resonance.*±0\.04"):
         run_supply("3ms:fs_trim=0.075")
 
 

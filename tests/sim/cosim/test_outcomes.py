@@ -54,8 +54,8 @@ def test_a_lock_that_is_lost_is_told():
 @pytest.mark.parametrize(
     ("spec", "options", "in_charge", "words"),
     [
-        ("regulated.toml", (), "voltage", "Regulated, with the voltage in charge"),
-        ("regulated.toml", ("--io-limit", "2"), "current limit", "Regulated, with the current limit in charge"),
+        ("regulated.toml", (), "voltage", "Regulated at constant voltage"),
+        ("regulated.toml", ("--io-limit", "2"), "current limit", "Regulated at constant current"),
         ("regulated.toml", ("--load-resistance", "8"), "weak link", "Not regulated, as the link is too weak"),
         ("regulated.toml", ("--time", "2ms"), "nothing", "Not regulated: "),
     ],

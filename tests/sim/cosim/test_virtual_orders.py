@@ -84,7 +84,7 @@ def test_a_primary_is_trimmed_only_so_far_as_the_receiver_has_a_safe_state():
         pair.secondary.arm(), pair.primary.arm()
         most = LiveRange.of(pair.design, "primary").fs_trim
         for trim in (-most - 0.001, most + 0.001, -0.075):
-            with pytest.raises(InputError, match="near a mode of the tank"):
+            with pytest.raises(InputError, match="near a resonance of the tank"):
                 pair.primary.set(fs_trim=trim, watchdog="1s")
         assert (pair.primary.status().fs, pair.primary.status().watchdog) == (300e3, 0)
         for trim in (-most, most):

@@ -94,8 +94,8 @@ def test_design_says_when_a_load_is_too_heavy_to_wake_with():
 @pytest.mark.parametrize(
     ("name", "overrides", "complaint"),
     [
-        ("regulated", (), "can wake such a receiver"),
-        ("wireless", ("regulator.logic_from=30V",), "does not lift it that far"),
+        ("regulated", (), "can wake a receiver"),
+        ("wireless", ("regulator.logic_from=30V",), "does not give that voltage"),
         ("tolerant", (), "so far detuned"),
         ("charger", ("load.battery=8V",), "holds the output below that"),
     ],

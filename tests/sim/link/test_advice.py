@@ -72,7 +72,7 @@ def test_the_operating_point_includes_load_and_bridges(overrides):
 def test_the_cure_for_hard_switching_works(name, overrides):
     design = designed(name, *overrides)
     assert figures(design).zvs_share1 < 0.5
-    assert figures(cured(design, "no soft commutation")).zvs_share1 == 1
+    assert figures(cured(design, "no ZVS")).zvs_share1 == 1
 
 
 def test_tuning_a_detuned_side_costs_what_is_said():

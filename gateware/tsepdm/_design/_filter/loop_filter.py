@@ -120,7 +120,7 @@ class LoopFilter:
 
     @cached_property
     def low(self) -> "LoopFilter | None":
-        """What runs below a density of 9/16, as a filter by itself; None unless this one is split."""
+        """The filter that runs below a density of 9/16. It is None unless there are two sets of poles."""
         return replace(self, gains=self.low_gains, low_gains=()) if self.low_gains else None
 
     @cached_property
@@ -137,7 +137,7 @@ class LoopFilter:
 
     @property
     def first_state_weights(self) -> tuple[int, ...]:
-        """Weights of all states in what is added to x[1]."""
+        """The weight of each state in the sum that is added to x[1]."""
         return (1 << (self.words.coefficient_fraction_bits - self.words.shift), *self.feedback)
 
     def step(self, states: Integers, density: Integers, last_density: Integers) -> tuple[Integers, Integers]:

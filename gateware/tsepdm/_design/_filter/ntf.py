@@ -38,6 +38,7 @@ class Ntf:
 
     @classmethod
     def from_roots(cls, zeros: ArrayLike, poles: ArrayLike) -> "Ntf":
+        """Make the NTF that has these zeros and poles in the z-plane."""
         numerator, denominator = (np.poly(np.asarray(roots)).real.tolist() for roots in (zeros, poles))
         return cls(tuple(numerator), tuple(denominator))
 
@@ -91,6 +92,6 @@ def custom_ntf(
     length = max(len(top), len(bottom))
     ntf = Ntf(*(tuple(terms + [0.0] * (length - len(terms))) for terms in (top, bottom)))
     if (radius := max(abs(ntf.poles))) >= 1 and not allow_unstable:
-        cure = f"unstable, with a pole at radius {radius:.4g}; move all poles inside the unit circle"
+        cure = f"this NTF is unstable, with a pole at radius {radius:.4g}; move all poles inside the unit circle"
         raise bad_value(denominator_key, bottom, cure)
     return ntf

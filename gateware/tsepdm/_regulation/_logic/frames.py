@@ -68,11 +68,13 @@ def wire_logic(timeout: float, clock: float) -> WireLogic:
     baud = next((baud for baud in _BAUDS if _FRAMES_IN_TIMEOUT * frame_time(baud) <= timeout), None)
     if baud is None:
         least = math.ceil(_FRAMES_IN_TIMEOUT * frame_time(_BAUDS[-1]) * 1e5) / 1e5
-        key, problem = "regulator.link_timeout", f"too short for {_FRAMES_IN_TIMEOUT} frames"
+        key, problem = "regulator.link_timeout", f"that is too short for {_FRAMES_IN_TIMEOUT} frames on the wire"
         raise refuse(key, format_quantity(timeout, "s"), Finding("timeout-too-short", problem, {key: least}))
     bit_clocks = max(round(clock / baud), _LEAST_BIT_CLOCKS)
     if abs(clock / bit_clocks / baud - 1) > _BAUD_ERROR:
-        finding = Finding("clock-too-slow", f"too slow for the wire's {baud} baud", {"timing.clock": _SAFE_CLOCK})
+        finding = Finding(
+            "clock-too-slow", f"that is too slow for the wire's {baud} baud", {"timing.clock": _SAFE_CLOCK}
+        )
         raise refuse("timing.clock", format_quantity(clock, "Hz"), finding)
     # Two short counters in place of one that would be too long for a slow fabric.
     clocks = math.floor(timeout * clock)

@@ -26,7 +26,7 @@ class Count:
     def parse(self, key: str, raw: object) -> int:
         value = Quantity("", self.low, self.high, self.example).parse(key, raw)
         if not value.is_integer():
-            raise bad_value(key, raw, f"must be a whole number, such as {self.example}")
+            raise bad_value(key, raw, f"it must be a whole number, such as {self.example}")
         return int(value)
 
 
@@ -78,5 +78,5 @@ class Polynomial:
         terms = raw.strip("[] ").split(",") if isinstance(raw, str) else raw
         terms = list(terms) if isinstance(terms, np.ndarray) and terms.ndim else terms
         if not isinstance(terms, list | tuple) or not terms:
-            raise bad_value(key, raw, f"expected a list of numbers such as {self.example}")
+            raise bad_value(key, raw, f"write a list of numbers such as {self.example}")
         return tuple(Quantity("", -100, 100, "-0.9").parse(key, term) for term in terms)

@@ -53,13 +53,13 @@ class Quantity:
     def parse(self, key: str, raw: object) -> float:
         raw = _plain(raw)
         if isinstance(raw, bool) or not isinstance(raw, int | float | str):
-            raise bad_value(key, raw, f"expected a number such as {self._example}")
+            raise bad_value(key, raw, f"write a number such as {self._example}")
         value = self._read(key, raw) if isinstance(raw, str) else raw
         if not self.low <= value <= self.high:  # also false for nan
             low, high = (format_quantity(limit, self.unit, 6) for limit in (self.low, self.high))
             bare = self.unit and not re.search(r"[^\d\s.,eE+-]", str(raw))
-            advice = f"a bare number is in {self.unit}, so add the unit, as in" if bare else "for example"
-            raise bad_value(key, raw, f"must be from {low} to {high}; {advice} {self._example}")
+            advice = f"a bare number is in {self.unit}, so add the unit, as in" if bare else "an example is"
+            raise bad_value(key, raw, f"it must be from {low} to {high}; {advice} {self._example}")
         return float(value)
 
     @property
@@ -76,7 +76,7 @@ class Quantity:
         try:
             number = Decimal(digits.replace(",", "."))
         except ArithmeticError:
-            raise bad_value(key, raw, f"not a number; write it like {self._example}") from None
+            raise bad_value(key, raw, f"that is not a number; write it like {self._example}") from None
         # Scaling in decimal makes "31.7uH" the very same float as 31.7e-6.
         value = float(number.scaleb(self._exponent(key, raw, "".join(suffix.split()))))
         return value if math.isfinite(value) else math.nan
@@ -84,7 +84,7 @@ class Quantity:
     def _exponent(self, key: str, raw: str, suffix: str) -> int:
         if not self.unit:
             if suffix not in ("", "%"):
-                raise bad_value(key, raw, f"takes no unit; write it like {self._example}")
+                raise bad_value(key, raw, f"this key takes no unit; write it like {self._example}")
             return -2 if suffix else 0
         for spelling in (*_SPELLINGS[self.unit], ""):
             prefix = suffix[: len(suffix) - len(spelling)]

@@ -13,24 +13,24 @@ _OWN_PORTS: dict[str, dict[str, tuple[wiring.Member, str]]] = {
     "receiver": {
         "enable": (In(1), "0 opens all four switches, unless the guard holds; synchronous to clk"),
         "vo": (In(CODE_BITS), "output voltage; 4096 would be full scale"),
-        "io": (In(CODE_BITS), "load current, behind the output capacitor; likewise"),
+        "io": (In(CODE_BITS), "load current, behind the output capacitor; 4096 would be full scale"),
         "sample": (In(1), f"high for one clock when vo and io are new; at least {LOOP_CLOCKS} clocks apart"),
-        "vo_target": (In(CODE_BITS), "in the codes of vo; 0 also tells the transmitter to stop"),
-        "io_limit": (In(CODE_BITS), f"in the codes of io; {NO_LIMIT} is none"),
+        "vo_target": (In(CODE_BITS), "the voltage to hold, in the codes of vo; 0 also tells the transmitter to stop"),
+        "io_limit": (In(CODE_BITS), f"the load current's limit, in the codes of io; {NO_LIMIT} is no limit"),
         "overvoltage": (In(1), "asynchronous, active high, latched; closes the low switches"),
         "link_tx": (Out(1, init=1), "to the transmitter's link_rx, or open; idle high"),
         "faulted": (Out(1), "any latch is set: fault, overvolted or samples_lost"),
         "overvolted": (Out(1), "the over-voltage latch"),
         "samples_lost": (Out(1), f"latched after {MISSED_SAMPLES} missing samples; closes the low switches too"),
-        "shorted": (Out(1), "the guard holds, or one of those two is set and fault is not"),
-        "limiting": (Out(1), "the current has reached its limit, which is in charge"),
+        "shorted": (Out(1), "the low switches are held closed, by the guard or by one of those two latches"),
+        "limiting": (Out(1), "the link is in CC: the load current is held at its limit"),
         "d2": (Out(DENSITY_BITS), "the density that the loop asks for; 65536 is 1.0"),
     },
     "transmitter": {
         "link_rx": (In(1, init=1), "asynchronous, from the receiver's link_tx"),
         "linked": (Out(1), "a good frame has come within the time-out"),
         "requested": (Out(1), "a receiver asks for power; the bridge runs only then"),
-        "d1": (Out(DENSITY_BITS), "the density that it asks for; 65536 is 1.0"),
+        "d1": (Out(DENSITY_BITS), "the density that the receiver asks for; 65536 is 1.0"),
     },
 }
 
@@ -41,7 +41,7 @@ SENSING_PORTS: dict[str, tuple[wiring.Member, str]] = {
     "link_rx": (In(1, init=1), "asynchronous, from the receiver's link_tx; unused without regulator.link"),
     "faulted": (Out(1), "the fault latch is set, or samples were lost"),
     "requested": (Out(1), "the wire asks for power; with no wire, it is pinging or powering"),
-    "d1": (Out(DENSITY_BITS), "the density that its current asks for; 65536 is 1.0"),
+    "d1": (Out(DENSITY_BITS), "the density that the transmitter has chosen; 65536 is 1.0"),
     "activity": (
         Out(range(len(Activity))),
         ", ".join(f"{a.value} {a.name.lower().replace('_', ' ')}" for a in Activity),
@@ -51,10 +51,10 @@ SENSING_PORTS: dict[str, tuple[wiring.Member, str]] = {
 REPORT_PORTS: dict[str, tuple[wiring.Member, str]] = {
     "link_rx": (In(1, init=1), "asynchronous; the receiver's reports"),
     "vo_target": (In(CODE_BITS), "the output voltage to hold, in the reports' codes; 0 stops the power"),
-    "io_limit": (In(CODE_BITS), f"the load current's limit, likewise; {NO_LIMIT} is none"),
+    "io_limit": (In(CODE_BITS), f"the load current's limit, in the reports' codes; {NO_LIMIT} is no limit"),
     "reported_vo": (Out(CODE_BITS), "the output voltage in the last good report"),
-    "reported_io": (Out(CODE_BITS), "the load current in it"),
-    "limiting": (Out(1), "the current limit is in charge"),
+    "reported_io": (Out(CODE_BITS), "the load current in the last good report"),
+    "limiting": (Out(1), "the link is in CC: the load current is held at its limit"),
     "charged": (Out(1), "the charge has ended"),
     "mistrusted": (Out(1), "it has stopped, as the reports do not fit its own current and density"),
 }
@@ -85,7 +85,9 @@ def header_facts(design: Design, name: str) -> dict[str, str]:
     if not (sensing := design.transmitter):
         return facts
     if role.hears_reports and (asked := design.spec.regulator):
-        facts["report_interval"] = f"{format_quantity(asked.report_interval, 's')}; the gains hold at this pace"
+        facts["report_interval"] = (
+            f"{format_quantity(asked.report_interval, 's')}; the gains hold at this interval only"
+        )
         facts |= _set_points(regulator, "report_scales")
     return (facts if role.wired else {}) | {
         "sample_rate": format_quantity(regulator.sample_rate, "Hz"),

@@ -51,15 +51,17 @@ class Profile:
 
     @classmethod
     def step(cls, before: float, after: float, time: float) -> "Profile":
+        """Make a value that jumps from `before` to `after` at `time`."""
         return cls(before, after, time, time)
 
     @classmethod
     def pulse(cls, before: float, after: float, start: float, end: float) -> "Profile":
-        """A step, and at `end` a step back."""
+        """Make a value that steps at `start`, and steps back at `end`."""
         return cls(before, after, start, start, back=end)
 
     @classmethod
     def ramp(cls, before: float, after: float, start: float, end: float) -> "Profile":
+        """Make a value that follows a straight line from `before` at `start` to `after` at `end`."""
         return cls(before, after, start, end)
 
     @classmethod
@@ -71,6 +73,7 @@ class Profile:
 
     @classmethod
     def sine(cls, mean: float, amplitude: float, frequency: float, start: float = 0.0) -> "Profile":
+        """Make a value that stays at `mean` until `start`, and then swings about it."""
         return cls(mean, mean, start, start, amplitude, frequency)
 
     @classmethod
@@ -94,6 +97,7 @@ class Profile:
         return max(self.back, self.back_end) if math.isfinite(self.back) else self.end
 
     def at(self, time: ArrayLike) -> NDArray[np.float64]:
+        """Return the value at each of these times."""
         if self.times:
             return np.asarray(np.interp(np.asarray(time, float), self.times, self.values))
         since = np.asarray(time, float) - self.start
@@ -158,7 +162,7 @@ def parse_profile(key: str, raw: object, kind: Quantity) -> Profile:
         case _:
             raise bad_value(key, raw, f"write {_FORMS}")
     if not (kind.low - 1e-12 <= profile.lowest and profile.highest <= kind.high + 1e-12):
-        raise bad_value(key, raw, f"must stay from {kind.low:g} to {kind.high:g} at all times")
+        raise bad_value(key, raw, f"it must stay from {kind.low:g} to {kind.high:g} at all times")
     if not 0 <= profile.start <= profile.end <= profile.back <= (profile.back_end or math.inf):
         raise bad_value(key, raw, "the end must not come before the start")
     return profile

@@ -68,36 +68,58 @@ class Scenario:
 
     d1: Varying = _option(DENSITY, "the primary's density", 1.0)
     d2: Varying = _option(DENSITY, "the secondary's density", 1.0)
-    true_k: Varying | None = _option(TRUE_COUPLING, "the real coupling")
+    true_k: Varying | None = _option(TRUE_COUPLING, "the real coupling, where it differs from the spec's")
     true_L1: float | None = _true_part("L1")
     true_L2: float | None = _true_part("L2")
     true_C1: float | None = _true_part("C1")
     true_C2: float | None = _true_part("C2")
     true_Vg: Varying | None = _option(_SUPPLY, "the real Vg, where it differs from the spec's")
     true_Vo: float | None = _option(_TANK_KINDS["Vo"], "a fixed output voltage, in place of the spec's Vo or load")
-    comparator_delay: float = _option(_DELAY, "from the zero crossing to zc, in place of sense_delay", automatic(0.0))
-    comparator_offset: float = _option(Quantity("A", -1e4, 1e4, "50mA"), "current at which zc switches", 0.0)
-    comparator_hysteresis: float = _option(Quantity("A", 0, 1e4, "100mA"), "between its two thresholds", 0.0)
-    comparator_chatter: float = _option(_DELAY, "zc is random this long after each edge", 0.0)
-    secondary_ppm: float = _option(Quantity("", -1e5, 1e5, "100"), "error of the secondary's clock, in ppm", 0.0)
-    load_resistance: Varying | None = _option(LOAD, "the load, in place of the spec's; or `open`")
-    load_capacitance: float | None = _option(LOAD_CAPACITANCE, "the output capacitor, likewise")
-    load_power: Varying | None = _option(_POWER, "the constant power drawn, likewise")
-    power_from: float | None = _option(_LOAD_KINDS["power_from"], "the voltage from which that is drawn, likewise")
-    battery: float | None = _option(_LOAD_KINDS["battery"], "the battery's voltage at the start, likewise")
-    battery_resistance: float | None = _option(_LOAD_KINDS["battery_resistance"], "its resistance, likewise")
-    battery_capacitance: float | None = _option(_LOAD_KINDS["battery_capacitance"], "its charge for each volt")
-    initial_vo: float = _option(
-        Quantity("V", 0, 1e5, "45V"), "the output capacitor's voltage at the start: 0, or the battery's", automatic(0.0)
+    comparator_delay: float = _option(
+        _DELAY, "the delay of the zero-crossing comparator, in place of bridges.sense_delay", automatic(0.0)
     )
-    clamp_voltage: float | None = _option(_TANK_KINDS["Vo"], "of an ideal clamp across that capacitor")
-    vo_target: Varying | None = _option(_TARGET, "the regulator's voltage, in place of the spec's")
-    io_limit: Varying | None = _option(_LIMIT, "the regulator's current limit, likewise")
-    vo_sense_error: Varying | None = _option(_SENSE_ERROR, "added to what the regulator reads of Vo")
-    adc_noise: float = _option(Quantity("", 0, 1000, "1.5"), "RMS noise of the regulator's samples, in codes", 0.0)
-    i1_gain_error: float = _option(Quantity("", -0.9, 9, "0.05"), "of a sensing transmitter's reading of i1", 0.0)
-    link_delay: float = _option(Quantity("s", 0, 0.1, "1ms"), "of the wire from the receiver to the transmitter", 0.0)
-    link_errors: float = _option(Quantity("", 0, 1, "0.001"), "share of that wire's bits that are inverted", 0.0)
+    comparator_offset: float = _option(
+        Quantity("A", -1e4, 1e4, "50mA"), "the current at which the zero-crossing comparator switches", 0.0
+    )
+    comparator_hysteresis: float = _option(
+        Quantity("A", 0, 1e4, "100mA"), "the difference between that comparator's two thresholds", 0.0
+    )
+    comparator_chatter: float = _option(
+        _DELAY, "the time after each edge for which that comparator's output is random", 0.0
+    )
+    secondary_ppm: float = _option(Quantity("", -1e5, 1e5, "100"), "the error of the secondary's clock, in ppm", 0.0)
+    load_resistance: Varying | None = _option(LOAD, "the load resistor, in place of the spec's; `open` takes it away")
+    load_capacitance: float | None = _option(LOAD_CAPACITANCE, "the output capacitor, in place of the spec's")
+    load_power: Varying | None = _option(_POWER, "the constant power that the load draws, in place of the spec's")
+    power_from: float | None = _option(
+        _LOAD_KINDS["power_from"], "the output voltage at which that constant power switches on"
+    )
+    battery: float | None = _option(
+        _LOAD_KINDS["battery"], "the battery's voltage at the start, in place of the spec's"
+    )
+    battery_resistance: float | None = _option(_LOAD_KINDS["battery_resistance"], "the battery's internal resistance")
+    battery_capacitance: float | None = _option(
+        _LOAD_KINDS["battery_capacitance"], "the charge that raises the battery's voltage by one volt"
+    )
+    initial_vo: float = _option(
+        Quantity("V", 0, 1e5, "45V"),
+        "the output capacitor's voltage at the start; default: 0, or the battery's voltage",
+        automatic(0.0),
+    )
+    clamp_voltage: float | None = _option(
+        _TANK_KINDS["Vo"], "put an ideal clamp at this voltage across the output capacitor"
+    )
+    vo_target: Varying | None = _option(_TARGET, "the regulator's CV set point, in place of the spec's")
+    io_limit: Varying | None = _option(_LIMIT, "the regulator's CC set point, in place of the spec's")
+    vo_sense_error: Varying | None = _option(_SENSE_ERROR, "the offset of the regulator's voltage sensor")
+    adc_noise: float = _option(Quantity("", 0, 1000, "1.5"), "the RMS noise of every ADC, in codes", 0.0)
+    i1_gain_error: float = _option(
+        Quantity("", -0.9, 9, "0.05"), "the relative gain error of a transmitter's current sensor", 0.0
+    )
+    link_delay: float = _option(
+        Quantity("s", 0, 0.1, "1ms"), "the delay of the wire from the receiver to the transmitter", 0.0
+    )
+    link_errors: float = _option(Quantity("", 0, 1, "0.001"), "the share of that wire's bits that arrive inverted", 0.0)
     events: Sequence[Event | str] = ()
 
     def __post_init__(self) -> None:
