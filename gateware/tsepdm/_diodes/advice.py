@@ -34,7 +34,10 @@ def check_capacitor(spec: Spec) -> None:
     capacitance, widest = Load.of(spec).capacitance, _WIDER_SPAN * Rated.of(spec, math.inf).droop.span
     if Rated.of(spec).droop.span > widest:
         farads = next((each for each in _larger(capacitance) if Rated.of(spec, each).droop.span <= widest), None)
-        key, problem = "load.capacitance", "the output would move faster than the transmitter can follow it by i1"
+        key, problem = (
+            "load.capacitance",
+            "with so small a capacitor, the output would change faster than the transmitter can follow",
+        )
         finding = Finding("output-too-quick", problem, {key: farads} if farads else None)
         raise refuse(key, format_quantity(capacitance, "F"), finding)
 
@@ -76,6 +79,17 @@ def dump_findings(
     )
     farads = next((each for each in _larger(capacitance) if peak_with(each) <= limit), None)
     yield Finding("load-dump-too-high", problem, {"load.capacitance": farads} if farads else None)
+
+
+def stuck_report_findings(asked: RegulatorSpec, unseen_voltage: float) -> Iterator[Finding]:
+    if asked.overvoltage and asked.overvoltage < unseen_voltage:
+        problem = (
+            "if the reports stick at light load and the coils then come closer, the output can rise to "
+            f"{format_quantity(unseen_voltage, 'V', 3)}. To stay under {format_quantity(asked.overvoltage, 'V')}, fit "
+            "a clamp at that voltage, or narrow the range of k"
+        )
+        cure = {"regulator.overvoltage": rounded_up(unseen_voltage)}
+        yield Finding("stuck-reports-too-high", problem, cure, "would do, if the parts can take that")
 
 
 def stiff_battery() -> Finding:

@@ -23,7 +23,16 @@ from .._regulation import (
 )
 from .._spec import Finding, Refusal, RegulatorSpec, Spec
 from .._transmitter import CeilingLogic, Levels, choose_levels, stop_findings
-from .advice import check_capacitor, check_load, check_tuning, check_window, dump_findings, ramp_findings, stiff_battery
+from .advice import (
+    check_capacitor,
+    check_load,
+    check_tuning,
+    check_window,
+    dump_findings,
+    ramp_findings,
+    stiff_battery,
+    stuck_report_findings,
+)
 from .logic import MISFITS_TO_STOP, REST_GROWTH_BITS, DiodeLogic, PortLogic
 from .pings import Pings, design_pings
 from .reports import TOP_ROOM, design_loop
@@ -40,17 +49,19 @@ class DiodeRegulation(Regulator):
 
     With no reports, the output stays between `voltage` and `highest_voltage`. With them, `highest_voltage` is what it
     reaches when the load goes, and `droop` the share by which a step of the full load moves it until they correct that.
+    `unseen_voltage` is what a supply reaches if its reports stick while the coils come closer. Otherwise it is 0.
     """
 
     logic: PortLogic
     report_interval: float | None
     highest_voltage: float
+    unseen_voltage: float
     droop: float
 
     @property
     def highest_target(self) -> float:
-        """The ceiling has the room for this, and a load dump from here stays under the over-voltage level."""
-        return self.voltage * min(TOP_ROOM, self.overvoltage / self.highest_voltage)
+        """The ceiling has the room for this, and no rise from here passes the over-voltage level."""
+        return self.voltage * min(TOP_ROOM, self.overvoltage / max(self.highest_voltage, self.unseen_voltage))
 
     def to_dict(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("report_interval", "highest_voltage", "droop", "settling_time")}
@@ -116,6 +127,8 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, DiodeT
         findings += dump_findings(rated, asked, peak_with, battery=has_battery)
     else:
         check_window(asked, highest := rated.highest_output(top, crest))
+    unseen = _unseen_rise(rated) if loop and not battery else 0.0
+    findings += stuck_report_findings(asked, unseen)
 
     scales = choose_scales(asked, max(2 / math.pi * link.wave / link.coupling for link in rated.links))
     if loop and loop.is_too_stiff(scales):
@@ -153,7 +166,7 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, DiodeT
         current=asked.current if loop else None,
         end_current=asked.end_current if loop else None,
         restart_voltage=restart_voltage_of(asked) if loop else None,
-        overvoltage=asked.overvoltage or rounded_up(max(highest, _unseen_rise(rated) if loop and not battery else 0)),
+        overvoltage=asked.overvoltage or rounded_up(max(highest, unseen)),
         link_timeout=asked.link_timeout,
         sample_rate=asked.sample_rate,
         scales=scales,
@@ -163,6 +176,7 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, DiodeT
         findings=tuple(findings),
         report_interval=asked.report_interval if loop else None,
         highest_voltage=highest,
+        unseen_voltage=unseen,
         droop=max(_droops(rated)),
     )
     transmitter = DiodeTransmitter(

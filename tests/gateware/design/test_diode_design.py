@@ -39,6 +39,19 @@ def test_a_lower_limit_for_a_pulled_battery_names_the_clamp_and_the_capacitor():
     assert cured("charger", finding.cure, lower).regulator.highest_voltage <= 56
 
 
+def test_a_limit_that_stuck_reports_can_pass_is_warned_of():
+    lower, code = "regulator.overvoltage=68V", "stuck-reports-too-high"
+    (finding,) = (each for each in into_diodes("supply", lower).findings if each.code == code)
+    assert "can rise to 70.8 V" in finding.text
+    assert code not in codes([*cured("supply", finding.cure, lower).findings, *into_diodes("supply").findings])
+
+
+@pytest.mark.parametrize(("overrides", "limit"), [((), 71), (("regulator.overvoltage=74V",), 74)])
+def test_a_live_target_leaves_room_for_stuck_reports_with_closer_coils(overrides, limit):
+    highest = into_diodes("supply", *overrides).regulator.highest_target
+    assert highest * 0.17 / 0.12 == pytest.approx(limit)
+
+
 def test_the_cost_of_slow_reports_is_printed(tsepdm):
     printed = tsepdm("design", LINKS / "regulated" / "diodes-supply.toml", "--set", "regulator.report_interval=100ms")
     slow, quick = into_diodes("supply", "regulator.report_interval=100ms").regulator, into_diodes("supply").regulator
