@@ -75,7 +75,8 @@ def simulators():
         seconds, run = timed(lambda case=case: simulate(*case, time=0.5))
         yield name, seconds, 0.5, run.figures.i1_amplitude
 
-    sources = {"top.v": top_module()} | {f"{side}.v": core_verilog(DESIGN, side) for side in ("primary", "secondary")}
+    cores = {side: side for side in ("primary", "secondary")}
+    sources = {"top.v": top_module(cores)} | {f"{side}.v": core_verilog(DESIGN, side) for side in cores}
     program = Verilator.find().build("the baseline", sources, ROOT / "tests" / "plain_loop.cpp", optimise="-O3")
     seconds, printed = timed(lambda: subprocess.check_output([program, str(round(0.1 * DESIGN.timing.clock))]))
     yield "Verilator with Runge-Kutta", seconds, 0.1, float(printed)

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from tsepdm import Design, Side, core_verilog
 from tsepdm._runtime import StrPath, bad_value, output_folder, parallel_map, run, tail, write_json, write_text
-from tsepdm._spec import SIDES, Choice, role_of, switched_sides
+from tsepdm._spec import Choice, role_of, switched_sides
 from tsepdm.rtl._cores import port_width
 from tsepdm_platforms._boards import FAMILIES
 from tsepdm_platforms._toolchain import simulation_netlist
@@ -66,7 +66,7 @@ def verify(
     folder = output_folder(out, stale=stale)
 
     def build(design: Design, cores: dict[Side, str]) -> _TestBench:
-        sources = {"top.v": _top_module(cores, design)}
+        sources = {"top.v": top_module(cores, design)}
         for core in cores.values():
             verilog, top = core_verilog(design, core), f"tsepdm_{core}"
             sources[f"{top}.v"] = simulation_netlist(verilog, top, family) if family else verilog
@@ -94,12 +94,8 @@ def verify(
     return results
 
 
-def top_module(design: Design | None = None) -> str:
-    """The open-loop cores on one clock, with each port brought out under its side's name."""
-    return _top_module({side: side for side in (switched_sides(design.spec) if design else SIDES)})
-
-
-def _top_module(cores: dict[Side, str], design: Design | None = None) -> str:
+def top_module(cores: dict[Side, str], design: Design | None = None) -> str:
+    """Those cores on one clock, with each port brought out under its side's name."""
     declared, instances = ["input clk", "input rst"], []
     for side, core in cores.items():
         for name, member in ports(core, design).items():

@@ -10,8 +10,8 @@ from tsepdm._link import complete_spec
 
 from ..._cosim import simulate
 from ..._plant import Figures, Scenario
-from ..cocotb_tank import CocotbTank
 from .bench import Bench, Core, bench_test
+from .tank import start_tank
 
 _PERIODS_AFTER_START = 1800
 # ngspice 39 on the paper's tank, with an ideal square wave and ideal diodes.
@@ -23,15 +23,8 @@ def run_time(design: Design) -> float:
 
 
 async def _run(bench: Bench, d1: float, d2: float) -> Figures:
-    design, primary, timing = bench.design, bench.primary, bench.timing
-    rectifier = {}
-    if bench.cores[1:]:
-        secondary = bench.secondary
-        rectifier = {"secondary_gates": secondary.gates, "zc": secondary.zc, "secondary_fault": secondary.fault}
-    tank = CocotbTank(
-        design, clock=bench.dut.clk, primary_gates=primary.gates, primary_fault=primary.fault, **rectifier
-    )
-    await tank.start()
+    design, timing = bench.design, bench.timing
+    tank = await start_tank(bench)
     await bench.start(comparator=False)
     for core, density in zip(bench.cores, (d1, d2), strict=False):
         core.density.value = density_code(density)

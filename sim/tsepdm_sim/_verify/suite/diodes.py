@@ -18,6 +18,7 @@ from tsepdm._transmitter import Activity, CeilingModel
 from ..cocotb_tank import CocotbTank
 from .bench import Bench, bench_test
 from .surroundings import OPEN, give_i1, send_bytes, strobe_i1
+from .tank import start_tank
 
 _GROWING_RESTS = 24
 _MOST_TANK_TIME = 0.08
@@ -234,10 +235,7 @@ async def _sense_i1(bench: Bench, tank: CocotbTank) -> None:
 async def diodes_tank(bench: Bench) -> None:
     """Around the tank and the spec's load, from cold. With reports it runs only for the first few of them."""
     transmitter, regulator, reports = bench.primary, regulator_of(bench.design), _transmitter(bench).logic.reports
-    tank = CocotbTank(
-        bench.design, clock=bench.dut.clk, primary_gates=transmitter.gates, primary_fault=transmitter.fault
-    )
-    await tank.start()
+    tank = await start_tank(bench)
     await _get_ready(bench)
     cocotb.start_soon(_sense_i1(bench, tank))
     await RisingEdge(transmitter.sample)

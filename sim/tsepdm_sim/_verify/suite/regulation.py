@@ -19,6 +19,7 @@ from ..._plant import Scenario
 from ..cocotb_tank import CocotbTank
 from .bench import Bench, bench_test
 from .surroundings import frame_clocks, give_sample, keep_asking, leave_reset, listen
+from .tank import start_tank
 
 _STRETCH = 700  # samples
 _RETREATS, _BLIND_LIMIT = 40, 200
@@ -161,17 +162,7 @@ async def receiver_tank(bench: Bench) -> None:
     scales, noise, sensing = regulation.scales, np.random.default_rng(1), bench.design.transmitter
     # Only a lighter resistor lets the link lift the output as far as the comparator.
     resistance = max(heaviest_load(bench.design), 1.1 * regulation.overvoltage / regulation.most_current)
-    tank = CocotbTank(
-        bench.design,
-        clock=bench.dut.clk,
-        primary_gates=transmitter.gates,
-        secondary_gates=receiver.gates,
-        zc=receiver.zc,
-        primary_fault=transmitter.fault,
-        secondary_fault=receiver.fault,
-        scenario=Scenario(load_resistance=resistance if resistance < math.inf else "open"),
-    )
-    await tank.start()
+    tank = await start_tank(bench, Scenario(load_resistance=resistance if resistance < math.inf else "open"))
     await leave_reset(bench)
     receiver.io_limit.value = limit = regulation.io_limit if regulation.charging else NO_LIMIT
     await bench.clocks(4)

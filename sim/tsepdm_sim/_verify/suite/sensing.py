@@ -16,9 +16,9 @@ from tsepdm._spec import role_of
 from tsepdm._transmitter import Activity, CeilingModel, Transmitter, TransmitterModel
 
 from ..._experiments import ADC_NOISE
-from ..cocotb_tank import CocotbTank
 from .bench import Bench, bench_test
 from .surroundings import OPEN, frame_clocks, give_i1, keep_asking, leave_reset, send_bytes, strobe_i1
+from .tank import start_tank
 
 _STOP_CLOCKS = 3
 _STRETCH = 400  # samples
@@ -274,16 +274,7 @@ async def transmitter_tank(bench: Bench) -> None:
         regulation_of(bench.design),
         _transmitter(bench),
     )
-    tank = CocotbTank(
-        bench.design,
-        clock=bench.dut.clk,
-        primary_gates=transmitter.gates,
-        secondary_gates=receiver.gates,
-        zc=receiver.zc,
-        primary_fault=transmitter.fault,
-        secondary_fault=receiver.fault,
-    )
-    await tank.start()
+    tank = await start_tank(bench)
     await _start(bench)
     receiver.io_limit.value = regulation.io_limit
     noise, scales, period = np.random.default_rng(1), regulation.scales, regulation.logic.sample_clocks
