@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from tsepdm import Design
-from tsepdm._spec import NTF_TERMS, SIDES, format_quantity, has_tolerances, role_of, supply_range
+from tsepdm._spec import NTF_TERMS, SIDES, format_quantity, has_tolerances, role_of, supply_range, switched_sides
 
 from ._command import table
 
@@ -51,7 +51,7 @@ def describe_design(design: Design) -> str:
         ]
     )
     regulator = [_describe_regulator(facts["regulator"])] if role_of(design.spec, "secondary").regulates else []
-    ends = [_describe_ends(facts)] if facts["coupling_ends"] else []
+    ends = [_describe_ends(design, facts)] if facts["coupling_ends"] else []
     if role_of(design.spec, "primary").has_ceiling:
         regulator = [_describe_diode_output(facts["regulator"])]
     transmitter = [_describe_transmitter(facts["transmitter"])] if design.transmitter else []
@@ -89,7 +89,12 @@ def _describe_worst_corners(worst: dict[str, dict[str, Any]]) -> str:
     return table(rows)
 
 
-def _describe_ends(facts: dict[str, Any]) -> str:
+def _sides_with_ocp(design: Design) -> list[int]:
+    """Diodes have no comparator, so a trip level would promise a protection that is not there."""
+    return [n for n, side in enumerate(SIDES, 1) if side in switched_sides(design.spec)]
+
+
+def _describe_ends(design: Design, facts: dict[str, Any]) -> str:
     ends, loop = facts["coupling_ends"], []
     if "margins_by_coupling" in (facts["regulator"] or {}):
         at = {each["k"]: each for each in facts["regulator"]["margins_by_coupling"]}
@@ -108,7 +113,7 @@ def _describe_ends(facts: dict[str, Any]) -> str:
             row("capacitor voltages", "V", "vc1_peak", "vc2_peak"),
             (
                 "margins to the trip levels",
-                *(f"{end['trip_margin1']:.0%} and {end['trip_margin2']:.0%}" for end in ends),
+                *(" and ".join(f"{end[f'trip_margin{n}']:.0%}" for n in _sides_with_ocp(design)) for end in ends),
             ),
             ("lowest usable d1", *(f"{end['lowest_density1']:g}" for end in ends)),
             *loop,
@@ -214,6 +219,7 @@ def _describe_link(design: Design, facts: dict[str, Any]) -> str:
         return label, *("-" if value is None else format_quantity(value, unit, 3) for value in values)
 
     point, skips = design.operating_point, facts["one_skip"]
+    trip_levels = [facts[f"current_limit{n}"] if n in _sides_with_ocp(design) else None for n in (1, 2)]
     ranges = [f"{facts[f'lowest_density{n}']:g} to 1" if side in skips else "-" for n, side in enumerate(SIDES, 1)]
     rows = [
         ("at full density", *SIDES),
@@ -222,7 +228,7 @@ def _describe_link(design: Design, facts: dict[str, Any]) -> str:
         both("current amplitude", (point.i1_amplitude, point.i2_amplitude), "A"),
         both("capacitor voltage", (point.vc1_peak, point.vc2_peak), "V"),
         *(both(f"one skip of the {side} moves", skip.values(), "A") for side, skip in skips.items()),
-        both("trip level", (facts["current_limit1"], facts["current_limit2"]), "A"),
+        both("trip level", trip_levels, "A"),
         ("usable density", *ranges),
     ]
     notes = [f"{note[0].upper()}{note[1:]}." for note in facts["notes"]]

@@ -20,9 +20,8 @@ def power_change(before: OperatingPoint, after: OperatingPoint) -> str:
     if abs(change) < _SMALL_CHANGE / 10:
         return ""
     if change < 0:
-        return (
-            f", {'but that costs' if change < -_SMALL_CHANGE else 'for'} {-change:.0%} of the power ({watts} are left)"
-        )
+        cost = "but that costs" if change < -_SMALL_CHANGE else "at a cost of"
+        return f", {cost} {-change:.0%} of the power ({watts} are left)"
     return f", and raise the power to {watts}"
 
 

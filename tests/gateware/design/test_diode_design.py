@@ -16,6 +16,12 @@ def test_the_window_is_printed(tsepdm):
     assert "32 V to 69.8 V" in tsepdm("design", spec).out
 
 
+def test_no_trip_level_is_printed_for_the_diodes(tsepdm):
+    printed = tsepdm("design", LINKS / "regulated" / "diodes-supply.toml").out
+    rows = [" ".join(line.split()) for line in printed.splitlines()]
+    assert "trip level 26 A -" in rows and "margins to the trip levels 150% 244%" in rows
+
+
 @pytest.mark.parametrize(
     ("name", "override", "code"),
     [
