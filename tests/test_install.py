@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from helpers import ROOT, SOURCE_FOLDERS, TANKS, has_recorder
+from helpers import ROOT, SOURCE_FOLDERS, has_recorder
 
 
 def run(*command, **options):
@@ -79,6 +79,16 @@ def test_an_installed_package_does_the_whole_job(source, tmp_path):
     assert tsepdm("verify", "mön tank.toml", "--only", "tank_full")["passed"] == 1
     assert tsepdm("prove", "mön tank.toml")["passed"] == 46
     assert tsepdm("simulate", "mön tank.toml")["settled"]
-    shutil.copy(TANKS / "charger.toml", folder)
-    assert tsepdm("simulate", "charger.toml")["regulation"]["output_current"] == pytest.approx(2, rel=0.005)
+    shutil.copytree(ROOT / "examples", folder / "examples")
+
+    def simulated(example, *options):
+        return tsepdm("simulate", f"examples/tanks/{example}.toml", *options)
+
+    assert simulated("charger")["regulation"]["output_current"] == pytest.approx(2, rel=0.005)
+    assert simulated("drone")["regulation"]["output_current"] == pytest.approx(3, rel=0.02)
+    assert simulated("robot-dock")["regulation"]["output_current"] == pytest.approx(10, rel=0.01)
+    assert simulated("tolerant")["regulation"]["in_charge"] == "voltage"
+    assert simulated("6.78MHz")["settled"]
+    own = simulated("paper", "--modulator2", "examples/own_modulator/conditional.py:Conditional", "--d2", "0.963")
+    assert own["output_power"] == pytest.approx(221, abs=2)
     assert tsepdm("build", "mön tank.toml", "--board", "icebreaker", "--side", "primary")["timing_met"]
