@@ -21,6 +21,7 @@ _DROOP = 0.05  # of the voltage, between two pings, from a load too light to be 
 _HARMONICS = 0.085  # of one skip's step: what the sensor reads of the harmonics that the square wave drives
 _LEVEL_ROOM, _SURELY = 1.3, 1.1
 _NOISE_CODES = 5
+_STEADY_RING = 0.5  # of a lone pulse's ring: the last of a charge takes pulses too often and too evenly to ring as much
 _CURRENT_EXCESS, _FALL_ROOM = 0.04, 0.8
 
 
@@ -68,6 +69,8 @@ def _movement_bits(spec: Spec, regulation: Regulation, levels: Levels, idles: li
         faintest = min(
             faintest, moved / math.hypot(1, math.pi * corner.k * spec.tank.fs * spec.transmitter.sensor_time)
         )
+    if regulation.charging:
+        faintest *= _STEADY_RING
     audible = math.floor(math.log2(max(levels.code(faintest), 1))) + 1
     return max(min(quiet, audible), levels.movement_bits)
 

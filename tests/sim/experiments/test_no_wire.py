@@ -216,6 +216,19 @@ def test_other_links_do_the_same_in_proportion(name):
 
 
 @extended
+@pytest.mark.parametrize("k", [0.22, 0.26])
+def test_a_detuned_charger_hears_the_last_of_a_charge_and_rests_after_it(k):
+    """Around 2 A, the dock's i1 is no higher than it can be with no load, and the receiver hardly rings it."""
+    design = design_with(spec=TANKS / "robot-dock.toml")
+
+    def rests(amperes):
+        run = simulate(design, noisy(true_k=k, battery=29.2 - 0.03 * amperes), time="60ms")
+        return Activity.RESTING in activities(run)
+
+    assert [amperes for amperes in (-1, 1.5, 1.7, 1.9, 2.1, 2.3) if rests(amperes)] == [-1]
+
+
+@extended
 @pytest.mark.parametrize("seed", [*range(30), "vehicle-off-centre", "strong-coupling"])
 def test_chargers_of_every_size_work_with_no_wire(seed):
     if isinstance(seed, int):
