@@ -182,6 +182,8 @@ async def receiver_unlocked(bench: Bench) -> None:
     keep_sampling(bench, 0)
     await bench.clocks(closing_clocks(bench))
     await assert_holds(bench, low_closed(bench), "before any lock")
+    logic = regulation_of(bench.design).logic
+    await bench.clocks((logic.hold_off_samples + 1) * logic.sample_clocks)  # until then the loop waits in any case
     assert not int(receiver.d2.value), "the loop winds up before the lock"
     await start_rectifying(bench)
     bench.drive_comparator([])
