@@ -96,8 +96,9 @@ def test_a_receiver_is_lifted_and_put_back(k, load, low, time):
     assert after(run, back + 30e-3)["vo"].min() > 0.995 * 50
 
 
-def test_a_half_lifted_receiver_does_not_pump_up_an_open_output():
-    scenario = noisy(load_resistance="open", true_k="ramp:0.15:0.012:6ms:8ms")
+@pytest.mark.parametrize("k", [0.012, 0.02])
+def test_a_half_lifted_receiver_does_not_pump_up_an_open_output(k):
+    scenario = noisy(load_resistance="open", true_k=f"ramp:0.15:{k}:6ms:8ms")
     run = simulate(hasty(), scenario, time="30ms")
     assert run.figures.output_voltage_peak < 55
 
