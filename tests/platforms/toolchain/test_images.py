@@ -78,13 +78,14 @@ def test_an_ice40_image_runs_from_the_button_to_the_gates():
         r"SB_PLL40_PAD #.*?PLLOUTGLOBAL\((\w+)\).*?\.LOCK\((\w+)\).*?\n\);", chip.stdout.decode(), re.DOTALL
     )
     text = pll.string.replace(pll[0], f"assign {pll[1]} = clock;\nassign {pll[2]} = lock;")
-    # The spare clock is analogue too. Its net is the one clock that nothing drives.
+    # The spare clock is analogue too. Its net is the one clock that nothing drives. The decompiler names it after
+    # the pin that could feed the same global network, and declares it as an input.
     (spare,) = (
         set(re.findall(r"posedge (\w+)", text))
         - set(re.findall(r"assign (\w+) ", text))
         - set(re.findall(r"(\w+) <=", text))
     )
-    text = text.replace(f"assign {pll[2]} = lock;", f"assign {pll[2]} = lock;\nassign {spare} = clock;")
+    text = re.sub(rf"posedge {spare}\b", "posedge clock", text)
     text = text.replace("module chip (", "module top (input clock, input lock, ")
     # The decompiler declares each port again, which only Yosys lets pass.
     text = re.sub(r"(?m)^wire .*", lambda line: re.sub(r"\bpin_", "spare_", line[0]), text)
