@@ -68,10 +68,10 @@ def test_a_load_with_no_steady_state_is_refused_with_a_cure_that_works(overrides
 @pytest.mark.extended
 def test_a_converter_that_undamps_a_voltage_source_is_warned_of_with_a_cure():
     design = design_with(*VOLTAGE_SOURCE)
-    (cure,) = re.findall(r'undamps.*capacitance = "(\w+)"', " ".join(design.warnings))
+    (cure,) = re.findall(r'takes away this link.*capacitance = "(\w+)"', " ".join(design.warnings))
     cured = design_with(*VOLTAGE_SOURCE, f"load.capacitance={cure}")
     before, after = (simulate(each, time="40ms").figures.fluctuation for each in (design, cured))
-    assert before > 0.5 and after < 0.1 and not any("undamps" in text for text in cured.warnings)
+    assert before > 0.5 and after < 0.1 and not any("takes away this link" in text for text in cured.warnings)
 
 
 def test_an_unregulated_charge_is_warned_of():
