@@ -15,9 +15,9 @@ _SCENARIO_OPTIONS = [option for option in fields(Scenario) if option.metadata]
 def add_scenario(parser: Parser, *, without: Collection[str] = ()) -> None:
     group = parser.add_argument_group(
         "the circuit and its inputs",
-        "Write each value with its unit. The densities, --true-k, --true-Vg, the load's resistance and power, and the "
-        "regulator's set points can also change in time. For that, write step:FROM:TO:TIME, pulse:FROM:TO:START:END, "
-        "ramp:FROM:TO:START:END[:BACK:BACK_END], sine:MEAN:AMPLITUDE:FREQUENCY[:START], "
+        "Write each value with its unit. The densities, --true-k, --true-Vg, the load's resistance and power, foreign "
+        "metal, and the regulator's set points can also change in time. For that, write step:FROM:TO:TIME, "
+        "pulse:FROM:TO:START:END, ramp:FROM:TO:START:END[:BACK:BACK_END], sine:MEAN:AMPLITUDE:FREQUENCY[:START], "
         "or points:TIME:VALUE:TIME:VALUE... for straight lines through those points.",
     )
     for option in _SCENARIO_OPTIONS:

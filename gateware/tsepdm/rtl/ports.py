@@ -91,14 +91,20 @@ REPORTED_TRANSMITTER = SENSING_TRANSMITTER.extended(
     reported_io=(Out(CODE_BITS), "the load current in the last good report"),
     limiting=(Out(1), "the link is in CC: the load current is held at its limit"),
     charged=(Out(1), "the charge has ended"),
-    mistrusted=(Out(1), "it has stopped, as the reports do not fit its own current and density"),
+    mistrusted=(Out(1), "it has stopped, as power is sent and not received: foreign metal or wrong reports"),
 )
+
+_SUPPLY_SENSOR = {
+    "sample": (In(1), f"high for one clock when i1 and ig are new; at least {LOOP_CLOCKS} clocks apart"),
+    "ig": (In(CODE_BITS), "the bridge's DC supply current; 4096 would be full scale"),
+}
 
 
 def core_ports(core: str, design: Design | None = None) -> Ports:
     """Of the exported core of that name. With no `design`, a transmitter has the ports that every one has."""
     if core == "transmitter" and design and (role := exported_roles(design.spec)[core]).senses_i1:
-        return REPORTED_TRANSMITTER if role.hears_reports else SENSING_TRANSMITTER
+        ports = REPORTED_TRANSMITTER if role.hears_reports else SENSING_TRANSMITTER
+        return ports.extended(**_SUPPLY_SENSOR) if role.senses_supply else ports
     return {"primary": PRIMARY, "secondary": SECONDARY, "receiver": RECEIVER, "transmitter": TRANSMITTER}[core]
 
 

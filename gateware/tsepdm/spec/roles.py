@@ -11,6 +11,9 @@ CORE_SIDES: dict[str, Side] = {
     "receiver": "secondary",
     "transmitter": "primary",
 }
+WHO_SENSES_SUPPLY = (
+    "only a sensing transmitter with a receiver of diodes, or with regulator.boot_time, measures its supply current"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +24,8 @@ class SideRole:
     senses_output: bool = False
     """It samples the output's voltage and current, and has the over-voltage comparator."""
     senses_i1: bool = False
+    senses_supply: bool = False
+    """It also samples its DC supply current, and so knows the power that it sends."""
     regulates: bool = False
     """It holds the output at the set points, or in a window."""
     has_ceiling: bool = False
@@ -61,7 +66,9 @@ def role_of(spec: Spec, side: Side) -> SideRole:
     """Of that side's board, which is also what is simulated."""
     side, asked, sensing = parse_side(side), spec.regulator, spec.transmitter.sensing
     if asked and "secondary" not in switched_sides(spec):
-        regulating = SideRole(core="transmitter", senses_i1=True, regulates=True, has_ceiling=True, wired=asked.link)
+        regulating = SideRole(
+            core="transmitter", senses_i1=True, senses_supply=True, regulates=True, has_ceiling=True, wired=asked.link
+        )
         return regulating if side == "primary" else SideRole(core=side)
     if asked and side == "secondary":
         return SideRole(
@@ -73,7 +80,8 @@ def role_of(spec: Spec, side: Side) -> SideRole:
             protects_battery=asked.guard and spec.load.battery is not None,
         )
     if asked and (asked.link or sensing):
-        return SideRole(core="transmitter", senses_i1=sensing, wired=asked.link)
+        wakes = sensing and bool(asked.boot_time)
+        return SideRole(core="transmitter", senses_i1=sensing, senses_supply=wakes, wired=asked.link)
     return SideRole(core=side)
 
 

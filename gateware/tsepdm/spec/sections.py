@@ -494,8 +494,18 @@ class TransmitterSpec(Section):
         "The transmitter stops when i1 reaches this amplitude. The default lies below the trip level.",
         None,
     )
-    ping_interval: float = spec_key(
-        Quantity("s", 1e-3, 10, "200ms"), "A transmitter that has stopped looks for a receiver this often.", 0.2
+    supply_full_scale: float | None = spec_key(
+        Quantity("A", 1e-6, 1e6, "10A"),
+        "The bridge's DC supply current at the ADC's full scale. The default follows from the link.",
+        None,
+    )
+    supply_sensor_time: float = spec_key(
+        Quantity("s", 0, 0.01, "50us"), "The time constant of the filter in your sensor of that current.", 50e-6
+    )
+    ping_interval: float = derived_key(
+        Quantity("s", 1e-3, 10, "200ms"),
+        "A transmitter that has stopped looks for a receiver this often. The default follows from the link.",
+        0.2,
     )
 
     def _check(self) -> None:

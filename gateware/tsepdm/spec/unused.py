@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tsepdm.spec.findings import UNUSED_WITHOUT_TUNING, Finding
-from tsepdm.spec.roles import role_of
+from tsepdm.spec.roles import WHO_SENSES_SUPPLY, role_of
 from tsepdm.spec.sections import NTF_TERMS
 from tsepdm.spec.spec import Spec, bridge_kind, changed_keys
 from tsepdm.spec.writer import spec_assignment
@@ -85,3 +85,5 @@ def _in_the_control(spec: Spec) -> Iterator[tuple[str, str]]:
     if not primary.senses_i1:
         keys = "current_full_scale sensor_time stop_current ping_interval"
         yield " ".join(f"transmitter.{key}" for key in keys.split()), "set transmitter.sensing = true"
+    if not primary.senses_supply:
+        yield "transmitter.supply_full_scale transmitter.supply_sensor_time", WHO_SENSES_SUPPLY

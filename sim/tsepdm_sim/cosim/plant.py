@@ -26,6 +26,7 @@ from tsepdm_sim.cosim.scenario import (
     Scenario,
     TrueLoad,
     circuit_changes,
+    foreign_metal,
     timeline,
     true_coupling,
     true_load,
@@ -130,11 +131,13 @@ def plant_settings(design: Design, scenario: Scenario) -> dict[str, float]:
         settings["comparator_delay"] = bridges.sense_delay
     settings["k"] = (coupling := true_coupling(scenario, design)).before
     settings["Vg"] = true_supply(scenario, design).before
+    settings["foreign_resistance"] = (metal := foreign_metal(scenario)).before
 
     # Crossings are found by looking once a clock, so nothing may swing much faster than that.
     leakage = 1 - coupling.highest
     rates = {f"L{n} and C{n}": 1 / math.sqrt(settings[f"L{n}"] * leakage * settings[f"C{n}"]) for n in (1, 2)}
     rates |= {f"L{n} and R{n}": settings[f"R{n}"] / (settings[f"L{n}"] * leakage) for n in (1, 2)}
+    rates["L1 and foreign_resistance"] = metal.highest / (settings["L1"] * leakage)
     if load := true_load(scenario, design):
         settings |= _load_settings(load, scenario)
         rates["the battery's resistance and the load's C"] = 1 / (

@@ -77,10 +77,14 @@ def regulated_settings(design: Design, scenario: Scenario) -> dict[str, float]:
         "link_baud": regulation.logic.wire.baud,
         "has_wire": role_of(design.spec, "primary").wired,
     }
-    if design.transmitter:
-        lags = SensorPath.of(design.transmitter.sensor_time, regulation.sample_rate).time_constants
-        settings |= {f"i1_lag{index}": lag for index, lag in enumerate(lags)}
-        settings["i1_full_scale"] = design.transmitter.current_full_scale
+    if sensing := design.transmitter:
+        sensors = {"i1": (sensing.current_full_scale, sensing.sensor_time)}
+        if sensing.supply_full_scale:
+            sensors["ig"] = sensing.supply_full_scale, sensing.supply_sensor_time or 0.0
+        for name, (full_scale, sensor_time) in sensors.items():
+            lags = SensorPath.of(sensor_time, regulation.sample_rate).time_constants
+            settings |= {f"{name}_lag{index}": lag for index, lag in enumerate(lags)}
+            settings[f"{name}_full_scale"] = full_scale
     if asked := design.spec.regulator:
         settings |= {"report_interval": asked.report_interval, "foreign_vo": _FOREIGN[0] * asked.voltage}
         settings["foreign_io"] = _FOREIGN[1] * min(regulation.most_current, regulation.current or math.inf)

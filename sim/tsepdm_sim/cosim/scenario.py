@@ -14,7 +14,7 @@ from tsepdm.circuit.loads import Battery, ConstantPower, Load, LoadPart, Resisto
 from tsepdm.runtime.errors import bad_value
 from tsepdm.spec.keys import kind_of
 from tsepdm.spec.reader import match_name
-from tsepdm.spec.roles import SideRole, is_regulated, role_of
+from tsepdm.spec.roles import WHO_SENSES_SUPPLY, SideRole, is_regulated, role_of
 from tsepdm.spec.sections import COUPLING, DENSITY, LOAD_CAPACITANCE, LOAD_RESISTANCE, NOTCH
 from tsepdm.spec.units import Quantity
 from tsepdm_sim.cosim.profile import MOMENT, Profile, Varying, is_series, parse_profile, parse_series
@@ -40,13 +40,15 @@ _TARGET = Quantity("V", 0, 1e5, "50V")
 _LIMIT = Quantity("A", 0, 1e6, "3A")
 _SENSE_ERROR = Quantity("V", -1e5, 1e5, "0.5V")
 _POWER = Quantity("W", 0, 1e7, "150W")
+_FOREIGN = Quantity("Ohm", 0, 1e4, "200mOhm")
 _POWER_FROM = 0.8
-_VARYING = (_POWER, DENSITY, TRUE_COUPLING, _TARGET, _LIMIT, _SENSE_ERROR)
+_VARYING = (_POWER, _FOREIGN, DENSITY, TRUE_COUPLING, _TARGET, _LIMIT, _SENSE_ERROR)
 _REGULATOR_OPTIONS = ("vo_target", "io_limit", "vo_sense_error", "adc_noise", "link_delay", "link_errors")
 _TANK_KINDS = {key.name: kind_of(key) for key in fields(TankSpec)}
 _LOAD_KINDS = {key.name: kind_of(key) for key in fields(LoadSpec) if key.name != "battery_min"}
 # The option that stands in for each key of [load].
 _LOAD_OPTIONS = {key: f"load_{key}" if key in ("resistance", "capacitance", "power") else key for key in _LOAD_KINDS}
+_GAIN_ERROR = Quantity("", -0.9, 9, "0.05")
 _DELAY = Quantity("s", 0, 1e-4, "50ns")
 _TIME = Quantity("s", -1e-3, 1e-3, "100ns")
 LIVE_SETTINGS = {
@@ -66,12 +68,14 @@ _REGULATOR_SIGNALS = (
     *("link_off", "link_low", "link_noise"),
 )
 _SENSING_SIGNALS = ("i1_zero", "i1_full", "i1_stuck", "i1_samples_off", "i1_sample_high")
+_SUPPLY_SIGNALS = ("ig_zero", "ig_full", "ig_stuck")
 _REPORT_SIGNALS = ("reports_stuck", "reports_foreign", "reports_stop")
 SIGNALS = (
     *(f"{name}{side}" for name in _OF_EACH_CORE for side in (1, 2)),
     *("zc_high", "zc_low", "battery_off"),
     *_REGULATOR_SIGNALS,
     *_SENSING_SIGNALS,
+    *_SUPPLY_SIGNALS,
     *_REPORT_SIGNALS,
 )
 
@@ -137,8 +141,8 @@ class Scenario:
 
     Every value is a number in SI units, or a string with a unit.
 
-    `d1`, `d2`, `true_k`, `true_Vg`, `load_resistance`, `load_power`, `vo_target`, `io_limit` and `vo_sense_error`
-    also take a `Profile`, its text form, or a pair of arrays, (times, values).
+    `d1`, `d2`, `true_k`, `true_Vg`, `load_resistance`, `load_power`, `foreign_resistance`, `vo_target`, `io_limit` and
+    `vo_sense_error` also take a `Profile`, its text form, or a pair of arrays, (times, values).
     """
 
     d1: Varying = _option(DENSITY, "the primary's density", 1.0)
@@ -148,6 +152,11 @@ class Scenario:
     true_L2: float | None = _true_part("L2")
     true_C1: float | None = _true_part("C1")
     true_C2: float | None = _true_part("C2")
+    true_R1: float | None = _true_part("R1")
+    true_R2: float | None = _true_part("R2")
+    foreign_resistance: Varying | None = _option(
+        _FOREIGN, "foreign metal, as the resistance that it adds in series with the primary coil"
+    )
     true_Vg: Varying | None = _option(_SUPPLY, "the real Vg, where it differs from the spec's")
     true_Vo: float | None = _option(_TANK_KINDS["Vo"], "a fixed output voltage, in place of the spec's Vo or load")
     comparator_delay: float | None = _option(
@@ -187,9 +196,8 @@ class Scenario:
     io_limit: Varying | None = _option(_LIMIT, "the regulator's CC set point, in place of the spec's")
     vo_sense_error: Varying | None = _option(_SENSE_ERROR, "the offset of the regulator's voltage sensor")
     adc_noise: float = _option(Quantity("", 0, 1000, "1.5"), "the RMS noise of every ADC, in codes", 0.0)
-    i1_gain_error: float = _option(
-        Quantity("", -0.9, 9, "0.05"), "the relative gain error of a transmitter's current sensor", 0.0
-    )
+    i1_gain_error: float = _option(_GAIN_ERROR, "the relative gain error of a transmitter's sensor of i1", 0.0)
+    ig_gain_error: float = _option(_GAIN_ERROR, "the relative gain error of its supply-current sensor", 0.0)
     link_delay: float = _option(
         Quantity("s", 0, 0.1, "1ms"), "the delay of the wire from the receiver to the transmitter", 0.0
     )
@@ -273,6 +281,10 @@ def true_supply(scenario: Scenario, design: Design) -> Profile:
     return parse_profile("true_Vg", design.spec.tank.Vg if scenario.true_Vg is None else scenario.true_Vg, _SUPPLY)
 
 
+def foreign_metal(scenario: Scenario) -> Profile:
+    return parse_profile("foreign_resistance", scenario.foreign_resistance or 0, _FOREIGN)
+
+
 def true_load(scenario: Scenario, design: Design) -> TrueLoad | None:
     """None for a fixed output voltage."""
     spec = design.spec
@@ -304,6 +316,7 @@ def profiles(scenario: Scenario, design: Design) -> dict[str, Profile]:
     """Every input that can change in time, by the name that the plant knows."""
     found = {name: parse_profile(name, getattr(scenario, name), DENSITY) for name in ("d1", "d2")}
     found |= {"k": true_coupling(scenario, design), "Vg": true_supply(scenario, design)}
+    found["foreign_resistance"] = foreign_metal(scenario)
     if load := true_load(scenario, design):
         found |= {"load_resistance": load.resistance, "load_power": load.power}
     signals = [event.signal for event in timeline(scenario)]
@@ -313,6 +326,9 @@ def profiles(scenario: Scenario, design: Design) -> dict[str, Profile]:
     sensed = [name for name in (*signals, *given) if name in (*_SENSING_SIGNALS, "i1_gain_error")]
     if sensed and not primary.senses_i1:
         raise InputError(f"{sensed[0]} is for a sensing transmitter; set transmitter.sensing, or leave it out")
+    supplied = [name for name in (*signals, *given) if name in (*_SUPPLY_SIGNALS, "ig_gain_error")]
+    if supplied and not primary.senses_supply:
+        raise InputError(f"{supplied[0]} has no sensor to act on, as {WHO_SENSES_SUPPLY}; leave it out")
     _check_reports(primary, [*signals, *given])
     if regulator := design.spec.regulator:
         found["vo_target"] = parse_profile("vo_target", scenario.vo_target or regulator.voltage, _TARGET)
@@ -355,8 +371,8 @@ def require_fixed_circuit(scenario: Scenario, design: Design, user: str) -> None
     changing = (p.lowest != p.highest for name, p in profiles(scenario, design).items() if name not in ("d1", "d2"))
     if any(changing) or scenario.secondary_ppm or scenario.clamp_voltage or scenario.events:
         raise InputError(
-            f"{user} takes no events, secondary_ppm, clamp_voltage, or changing true_k, true_Vg or load; "
-            "use simulate for those"
+            f"{user} takes no events, secondary_ppm, clamp_voltage, or changing true_k, true_Vg, foreign_resistance "
+            "or load; use simulate for those"
         )
 
 

@@ -47,6 +47,7 @@ public:
         d1_ = Profile::read(s, "d1"), d2_ = Profile::read(s, "d2");
         coupling_ = Profile::read(s, "k"), supply_ = Profile::read(s, "Vg");
         load_ = Profile::read(s, "load_resistance"), power_ = Profile::read(s, "load_power");
+        metal_ = Profile::read(s, "foreign_resistance");
         wiring_.read_profiles(s);
     }
 
@@ -55,6 +56,7 @@ public:
         read_profiles();
         s["k"] = coupling_.at(circuit.time), s["Vg"] = supply_.at(circuit.time);
         s["load_resistance"] = load_.at(circuit.time), s["load_power"] = watts_ = power_.at(circuit.time);
+        s["foreign_resistance"] = metal_.at(circuit.time), own_R1_ = s["R1"];
         Plant::apply_settings();
         wiring_.apply_settings(s);
         apply_to_core(primary_, 0, "1");
@@ -91,11 +93,11 @@ private:
     PrimaryCore primary_;
     SecondaryCore secondary_;
     Wiring wiring_;
-    Profile d1_{}, d2_{}, coupling_{}, supply_{}, load_{}, power_{};
+    Profile d1_{}, d2_{}, coupling_{}, supply_{}, load_{}, power_{}, metal_{};
     Life lives_[2] = {Life::RUNNING, Life::RUNNING};
     Boot boot_;
     bool booted_ = true;
-    double watts_ = 0;
+    double watts_ = 0, own_R1_ = 0;
     double clamp_voltage_ = INFINITY, clamp_energy_ = 0;
     unsigned forced_high_ = 0, forced_low_ = 0, comparators_ = 0, sensed_ = 0;
     unsigned outputs_[2] = {};  // of each core: four gates, two bits of state, locked, faulted
@@ -148,8 +150,9 @@ private:
             secondary_.set_density(std::nearbyint(65536 * d2_.at(circuit.time)));
         Components parts = circuit.tank.parts();
         const double k = coupling_.at(circuit.time), load = load_.at(circuit.time);
-        if (k == parts.k && load == parts.load_resistance) return;
-        parts.k = k, parts.load_resistance = load;
+        const double R1 = own_R1_ + metal_.at(circuit.time);
+        if (k == parts.k && load == parts.load_resistance && R1 == parts.R1) return;
+        parts.k = k, parts.load_resistance = load, parts.R1 = R1;
         circuit.tank.set_parts(parts);
     }
 

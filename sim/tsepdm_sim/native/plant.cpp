@@ -188,9 +188,9 @@ Plant::~Plant() = default;
 
 void Plant::apply_settings() {
     auto& s = settings;
-    circuit.tank.set_parts({s["L1"], s["L2"], s["C1"], s["C2"], s["R1"], s["R2"], s["k"], s["load_resistance"],
-                            s["load_capacitance"], {s["Coss1"], s["Coss2"]}, {s["diode_drop1"], s["diode_drop2"]},
-                            {s["switching_time1"], s["switching_time2"]}});
+    circuit.tank.set_parts({s["L1"], s["L2"], s["C1"], s["C2"], s["R1"] + s["foreign_resistance"], s["R2"], s["k"],
+                            s["load_resistance"], s["load_capacitance"], {s["Coss1"], s["Coss2"]},
+                            {s["diode_drop1"], s["diode_drop2"]}, {s["switching_time1"], s["switching_time2"]}});
     circuit.tank.loads.apply_settings(s);
     circuit.tank.x[VG] = s["Vg"];
     if (!s["load_capacitance"]) circuit.tank.x[VO] = s["Vo"];

@@ -171,26 +171,61 @@ private:
     Noise noise_{3};
 };
 
-// That sensor at a core's ports. It also logs each change of the core's activity.
+// A transmitter's sensor of its DC supply current: all that the bridge draws from its rail, filtered.
+class SupplyCurrentSensor {
+public:
+    void apply_settings(Settings& s) {
+        ig_.apply_settings(s, "ig", s["ig_full_scale"]);
+        filters_.apply_settings(s, "ig_lag");
+        noise_codes_ = s["adc_noise"], gain_ = (1 + s["ig_gain_error"]) * s["clock"] / filters_.CLOCKS;
+    }
+
+    // On every clock.
+    [[gnu::always_inline]] void follow(const Circuit& circuit) {
+        if (!filters_.due()) return;
+        const double drawn = circuit.tank.energies.drawn[0], rail = circuit.tank.rail(0);
+        const double energy = drawn - std::exchange(drawn_, drawn);
+        filters_.follow(rail ? gain_ * energy / rail : 0);
+    }
+
+    unsigned read() { return ig_.read(filters_.output(), noise_.normal(noise_codes_)); }
+
+private:
+    Converter ig_;
+    Filters<double> filters_;
+    double noise_codes_ = 0, gain_ = 1, drawn_ = 0;
+    Noise noise_{5};
+};
+
+PORT_TRAIT(SENSES_SUPPLY, set_ig);
+
+// Those sensors at a core's ports. It also logs each change of the core's activity.
 class PrimaryCurrentPort {
 public:
-    void apply_settings(Settings& s) { sensor_.apply_settings(s), sampler_.apply_settings(s, "i1_"); }
+    void apply_settings(Settings& s) { sensor_.apply_settings(s), supply_.apply_settings(s), sampler_.apply_settings(s, "i1_"); }
 
     template <class Core>
     [[gnu::always_inline]] void drive(Core& core, const Circuit& circuit, Meter& meter) {
         sensor_.follow(circuit);
+        if constexpr (SENSES_SUPPLY<Core>) supply_.follow(circuit);
         const auto take = [&] {
             i1_ = sensor_.read();
+            if constexpr (SENSES_SUPPLY<Core>) ig_ = supply_.read();
             if (core.activity() == std::exchange(activity_, core.activity())) return;
             meter.add_row(ACTIVITY, {circuit.time, double(activity_), circuit.tank.energies.drawn[0]});
         };
-        core.set_sample(sampler_.strobe(circuit.time, take, [&] { core.set_i1(i1_); }));
+        const auto hand_over = [&] {
+            core.set_i1(i1_);
+            if constexpr (SENSES_SUPPLY<Core>) core.set_ig(ig_);
+        };
+        core.set_sample(sampler_.strobe(circuit.time, take, hand_over));
     }
 
 private:
     PrimaryCurrentSensor sensor_;
+    SupplyCurrentSensor supply_;
     Sampler sampler_;
-    unsigned i1_ = 0;  // on its way through the converter
+    unsigned i1_ = 0, ig_ = 0;  // on their way through the converters
     unsigned activity_ = ~0u;
 };
 

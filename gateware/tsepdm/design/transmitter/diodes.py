@@ -157,6 +157,8 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, DiodeT
     transmitter = DiodeTransmitter(
         current_full_scale=levels.full_scale,
         sensor_time=spec.transmitter.sensor_time,
+        supply_full_scale=spec.transmitter.supply_full_scale or levels.full_scale / 2,
+        supply_sensor_time=spec.transmitter.supply_sensor_time,
         stop_current=levels.stop,
         ping_interval=interval,
         ceiling=i1_limit,

@@ -32,6 +32,9 @@ class TransmitterDesign:
 
     current_full_scale: float
     sensor_time: float
+    supply_full_scale: float | None
+    supply_sensor_time: float | None
+    """Both are None for a transmitter that does not sense its supply current."""
     stop_current: float
     ping_interval: float
     ping_time: float

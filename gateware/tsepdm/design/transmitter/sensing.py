@@ -145,6 +145,8 @@ def design_transmitter(spec: Spec, regulation: Regulation, clock: float) -> Foll
     return FollowingTransmitter(
         current_full_scale=levels.full_scale,
         sensor_time=asked.sensor_time,
+        supply_full_scale=(asked.supply_full_scale or levels.full_scale / 2) if spec.regulator.boot_time else None,
+        supply_sensor_time=asked.supply_sensor_time if spec.regulator.boot_time else None,
         stop_current=levels.stop,
         ping_interval=asked.ping_interval,
         reference_current=levels.full_scale / levels.code(levels.full_scale) * FULL_DENSITY / gain,

@@ -1,7 +1,7 @@
 """The primary that follows a receiver, or that regulates the output of one that is only diodes."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib.wiring import In
+from amaranth.lib.wiring import In, Out
 
 from tsepdm.design.core import State
 from tsepdm.design.design import Design, regulator_of
@@ -12,6 +12,7 @@ from tsepdm.rtl.transmitter.monitor import Control, CurrentMonitor
 from tsepdm.rtl.transmitter.sensing import FollowingControl
 from tsepdm.rtl.variants import ProbingCore, RegulatingCore
 from tsepdm.rtl.wire import WireListener
+from tsepdm.spec.roles import role_of
 from tsepdm.spec.sections import Side
 
 
@@ -33,6 +34,8 @@ class TransmitterCore(RegulatingCore):
         self._sensing = design.transmitter.logic if design.transmitter else None
         self._probes = live and bool(self._sensing)
         self._live_ports = {"probing": In(1), "probe_pulse": In(1)} if self._probes else {}
+        if live and role_of(design.spec, self.side).senses_supply:
+            self._live_ports["no_supply_reading"] = Out(1)
         self._core_type = ProbingCore if self._probes or _sends_lone_pulses(self._sensing) else None
         self._waking = Signal(name="waking")
         super().__init__(design, live=live)
