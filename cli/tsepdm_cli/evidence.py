@@ -8,7 +8,7 @@ from tsepdm.runtime.files import output_folder
 from tsepdm.runtime.system import join_command
 from tsepdm.spec.units import format_quantity
 from tsepdm_cli.command import Outcome, Parser, add_spec, spec_from, table
-from tsepdm_cli.own_options import add_own_options, own_words, with_own_gateware
+from tsepdm_cli.own_options import add_own_options, simulate_words, with_own_gateware
 from tsepdm_sim import (
     CheckResults,
     StressCase,
@@ -133,17 +133,27 @@ class Doctor:
 class Stress:
     def add_arguments(self, parser: Parser) -> None:
         add_spec(parser, None)
+        meaning = "run only the cases that decide whether a regulated link works and is safe, as `build` does"
+        parser.add_argument("--quick", action="store_true", help=meaning)
         add_own_options(parser)
 
     def run(self, arguments: Namespace) -> Outcome:
         design = with_own_gateware(make_design(spec_from(arguments)), arguments)
-        results = stress(design)
-        overrides = [word for override in arguments.set for word in ("--set", override)]
-        command = ["tsepdm", "simulate", *filter(None, [arguments.spec]), *overrides, *own_words(arguments)]
+        results, command = stress(design, quick=arguments.quick), simulate_words(arguments)
         data = results.to_dict()
         for entry, case in zip(data["cases"], results.cases, strict=True):
             entry["command"] = join_command([*command, *case.options])
-        return Outcome(data, _describe_stress(results, command), design.warnings, int(not results.ok))
+        text = (_describe_quick if arguments.quick else _describe_stress)(results, command)
+        return Outcome(data, text, design.warnings, int(not results.ok))
+
+
+def _describe_quick(results: StressResults, command: list[str]) -> str:
+    failures, count = results.failures, len(results.cases)
+    lines = [f"{case.name}: {case.broken[0]}.\n    {join_command([*command, *case.options])}" for case in failures]
+    verdict = (
+        f"FAIL: the link fails {len(failures)} of {count} cases." if failures else f"pass: all {count} cases hold."
+    )
+    return "\n".join([*lines, verdict])
 
 
 def _describe_stress(results: StressResults, command: list[str]) -> str:

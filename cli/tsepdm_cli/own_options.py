@@ -38,9 +38,11 @@ def own_sides(arguments: argparse.Namespace) -> list[Side]:
     return [side for n, side in enumerate(SIDES, start=1) if _given(arguments, n)]
 
 
-def own_words(arguments: argparse.Namespace) -> list[str]:
-    """These options again, for a command that is printed."""
-    return [f"--{part}{n}={text}" for n in (1, 2) for part, text in _given(arguments, n).items()]
+def simulate_words(arguments: argparse.Namespace) -> list[str]:
+    """The `simulate` command for the same design, to be printed before a case's options."""
+    overrides = [word for override in arguments.set for word in ("--set", override)]
+    own = [f"--{part}{n}={text}" for n in (1, 2) for part, text in _given(arguments, n).items()]
+    return ["tsepdm", "simulate", *filter(None, [arguments.spec]), *overrides, *own]
 
 
 def with_own_gateware(design: Design, arguments: argparse.Namespace) -> Design:

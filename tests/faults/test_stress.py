@@ -167,7 +167,7 @@ def test_with_the_wire_a_clamp_takes_energy_only_until_the_transmitter_gives_up(
 def test_without_the_guard_it_exits_1_and_shows_the_150_volts(tsepdm):
     words = ("stress", EXAMPLE, "--set", PLAIN, "--set", "regulator.guard=false")
     ran = tsepdm(*words)
-    assert ran.status == 1 and "BROKEN: output reaches 15" in ran.out
+    assert ran.status == 1 and "BROKEN: the output reaches 15" in ran.out
     assert max(
         case["output_voltage_peak"] for case in tsepdm(*words, "--json").json["cases"] if case["covered"]
     ) == pytest.approx(151, rel=0.02)

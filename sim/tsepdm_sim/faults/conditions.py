@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tsepdm import Design
+from tsepdm import Design, Spec
 from tsepdm.circuit.corners import Corner, corners
 from tsepdm.circuit.harmonic import solve_link
 from tsepdm.circuit.loads import Load
@@ -68,14 +68,19 @@ class Condition:
         return not self.like
 
 
-def conditions_of(design: Design) -> Iterator[Condition]:
-    """The main ones are at the corner that gives the most power at each end of k."""
+def rounded_corners(spec: Spec) -> Iterator[tuple[Corner, bool]]:
+    """Each with whether it is a main one, which gives the most power at its end of k."""
     couplings = set()
-    for corner in corners(design.spec):
-        changes: dict[str, Any] = {key: rounded(value) for key, value in corner.changes(design.spec).items()}
-        for each in (_regulated if is_regulated(design.spec) else _open_loop)(design, replace(corner, **changes)):
-            yield replace(each, like=each.like or each.name) if corner.k in couplings else each
+    for corner in corners(spec):
+        changes: dict[str, Any] = {key: rounded(value) for key, value in corner.changes(spec).items()}
+        yield replace(corner, **changes), corner.k not in couplings
         couplings.add(corner.k)
+
+
+def conditions_of(design: Design) -> Iterator[Condition]:
+    for corner, is_main in rounded_corners(design.spec):
+        for each in (_regulated if is_regulated(design.spec) else _open_loop)(design, corner):
+            yield each if is_main else replace(each, like=each.like or each.name)
 
 
 def _regulated(design: Design, corner: Corner) -> Iterator[Condition]:
@@ -268,10 +273,14 @@ class Onset:
         return rounded(max(self.full_power_resistance / 1000, fastest, LOAD.low), 2)
 
     def opened(self) -> Changes:
-        """Every part of the load goes."""
-        load, changes = self.condition.load, dict(self.condition.stand_in)
-        if math.isfinite(load.resistance):
-            changes["load_resistance"] = self.step(load.resistance, LOAD.high)
-        if load.power:
-            changes["load_power"] = self.step(load.power, 0)
-        return changes | {"events": [] if load.battery is None else [self.event("battery_off")]}
+        return self.condition.stand_in | load_opened(self.condition.load, self.time)
+
+
+def load_opened(load: LoadSpec, time: float, back: float = math.inf) -> Changes:
+    """Every part of the load goes at `time`, and all but a battery come `back`."""
+    changes: Changes = {"events": [] if load.battery is None else [Event(time, "battery_off", 1)]}
+    if math.isfinite(load.resistance):
+        changes["load_resistance"] = Profile.pulse(rounded(load.resistance), LOAD.high, time, back)
+    if load.power:
+        changes["load_power"] = Profile.pulse(rounded(load.power), 0, time, back)
+    return changes

@@ -5,12 +5,14 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from tsepdm import Design
+from tsepdm import Design, State
 from tsepdm.runtime.notebook import html_table
 from tsepdm.spec.roles import role_of
 from tsepdm.spec.spec import current_limits, switched_sides
 from tsepdm.spec.units import format_quantity
-from tsepdm_sim.cosim.scenario import Scenario, scenario_of
+from tsepdm_sim.cosim.figures import Figures
+from tsepdm_sim.cosim.result import Simulation
+from tsepdm_sim.cosim.scenario import Scenario, milliseconds, options_of, scenario_of, true_load, true_supply
 
 # Each fault was tried at one instant and at a few corners, and the pulse pattern is chaotic. These allowances cover
 # what other instants and the rest of the ranges add, as a property test checks.
@@ -38,7 +40,8 @@ _NOTICEABLY = 1.002  # a fault that adds less is not named as the cause
 
 VOLTAGE_MARGIN, CURRENT_MARGIN, LOAD_MARGIN = 1.05, 1.15, 1.1
 REPORTED_LOAD_MARGIN = 1.25  # a transmitter knows its own power too roughly to notice a smaller error of the reports
-FIGURES = {"output_voltage_peak": ("output", "V"), "i1_peak": ("i1", "A"), "i2_peak": ("i2", "A")}
+FIGURES = {"output_voltage_peak": ("the output", "V"), "i1_peak": ("i1", "A"), "i2_peak": ("i2", "A")}
+_LASTING = ("i1_rms", "i2_rms", "ripple_current1", "ripple_current2", "zvs_share1", "zvs_share2")
 JUDGED = FIGURES | {"load_current": ("the lasting load current", "A")}
 
 
@@ -49,6 +52,8 @@ class StressCase:
     `options` are the same run as arguments of `tsepdm simulate`. `broken` says which limits it passed, in words.
     `load_current` is that at the end, and None with a fixed output voltage. The RMS and ripple currents and the
     shares of zero-voltage turn-ons are also those at the end. `in_use` marks a case with no fault.
+
+    A quick case has the `code` of the danger that its failure is. Its `load_current` is the highest mean over 50 ms.
 
     After a disturbance that ends, a regulated link must be at work again with no command. Where it is meant to wait
     for one, `needs_a_person_because` says why.
@@ -82,6 +87,7 @@ class StressCase:
     zvs_share2: float | None = None
     in_use: bool = False
     needs_a_person_because: str | None = None
+    code: str | None = None
 
     @property
     def covered(self) -> bool:
@@ -114,6 +120,26 @@ class StressCase:
         return asdict(self) | {"covered": self.covered}
 
 
+def case_of(name: str, run: Simulation, time: float, last: Figures, load_current: float) -> StressCase:
+    """Not yet judged. `last` and `load_current` are of the run's end."""
+    design, scenario = run.design, run.scenario
+    stopped = [side for side in switched_sides(design.spec) if run.final_state(side) == State.OFF]
+    ending = f"the {stopped[0]} ends stopped" if stopped else "it ends running"
+    retried = "the receiver trips and retries" if run.retries else None
+    said = run.trip, retried, "both sides end stopped" if stopped[1:] else ending
+    return StressCase(
+        name=name,
+        outcome="; ".join(filter(None, said)),
+        **{figure: getattr(run.figures, figure) for figure in (*FIGURES, "vc1_peak", "vc2_peak")},
+        supply_peak=true_supply(scenario, design).highest,
+        load_current=load_current if true_load(scenario, design) else None,
+        **{figure: getattr(last, figure) for figure in _LASTING},
+        broken=(),
+        options=(*options_of(scenario), "--time", milliseconds(time)),
+        time=time,
+    )
+
+
 class Rating(NamedTuple):
     """`value` is what `case` reached, with its allowance."""
 
@@ -122,8 +148,6 @@ class Rating(NamedTuple):
 
 
 def _ratings_of(cases: Sequence[StressCase]) -> dict[str, Rating]:
-    if not cases:
-        return {}
     in_use = [case for case in cases if case.in_use] or cases
     ratings = {"supply_peak": _worst(cases, "supply_peak", 1)}
     ratings["output_voltage_peak"] = max(map(_output_rating, cases), key=lambda rating: rating.value)
@@ -166,7 +190,9 @@ def broken_limits(figures: object, limits: dict[str, float]) -> tuple[str, ...]:
     for figure, limit in limits.items():
         name, unit = JUDGED[figure]
         if not (peak := getattr(figures, figure)) <= limit:
-            found.append(f"{name} reaches {format_quantity(peak, unit, 3)}, above {format_quantity(limit, unit, 3)}")
+            digits = 3 if peak > 1.01 * limit else 5  # so that the two differ
+            reached, allowed = (format_quantity(value, unit, digits) for value in (peak, limit))
+            found.append(f"{name} reaches {reached}, above {allowed}")
     return tuple(found)
 
 
@@ -174,11 +200,12 @@ def broken_limits(figures: object, limits: dict[str, float]) -> tuple[str, ...]:
 class StressResults:
     """All the cases of `stress`, and the ratings that follow from them.
 
-    `limits` holds the most that a covered case may reach, by the name of its figure.
+    `limits` holds the most that a covered case may reach, by the name of its figure. `quick` cases give no ratings.
     """
 
     cases: tuple[StressCase, ...]
     limits: dict[str, float]
+    quick: bool = False
 
     @property
     def failures(self) -> list[StressCase]:
@@ -223,7 +250,7 @@ class StressResults:
         if the output has the clamp that the cases beyond gateware ask for. The RMS and ripple currents are those of
         normal use, and `i1_rms_in_a_fault` and `i2_rms_in_a_fault` the most that a fault leaves flowing.
         """
-        return _ratings_of(self.cases)
+        return _ratings_of(self.cases) if self.cases and not self.quick else {}
 
     def worst(self, figure: str) -> StressCase:
         """The covered case in which that figure, such as "i1_peak", is highest."""

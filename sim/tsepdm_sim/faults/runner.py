@@ -10,35 +10,39 @@ from tsepdm.design.receiver.advice import USUAL_OVERVOLTAGE
 from tsepdm.runtime.cache import Journal, cached_folder, is_cached
 from tsepdm.runtime.console import announce, is_shown, roughly
 from tsepdm.runtime.files import write_json
-from tsepdm.runtime.process import alongside, parallel_map
+from tsepdm.runtime.process import parallel_map
 from tsepdm.runtime.system import core_count
 from tsepdm.spec.roles import role_of
 from tsepdm_sim.cosim.plant import BLOCK_PERIODS
 from tsepdm_sim.cosim.run import Run, cosim_library, pace, simulator_identity, starting_settings
-from tsepdm_sim.cosim.scenario import Scenario, last_change, milliseconds, options_of, timeline, true_load, true_supply
+from tsepdm_sim.cosim.scenario import Scenario, last_change, timeline
 from tsepdm_sim.faults.cases import FURTHER_SHARE, Case, cases_of, further_cases, undisturbed
 from tsepdm_sim.faults.conditions import RUNNING
-from tsepdm_sim.faults.results import FIGURES, StressCase, StressResults, broken_limits, limits_of
+from tsepdm_sim.faults.quick import quick_limits, run_quick_cases
+from tsepdm_sim.faults.results import StressCase, StressResults, limits_of
 from tsepdm_sim.faults.watching import LOOKS, MeanOutput, must_recover, output_at_onset, watch
 
-_LASTING = ("i1_rms", "i2_rms", "ripple_current1", "ripple_current2", "zvs_share1", "zvs_share2")
 _WATCHES = 1.5  # a case lasts about this many times its `watch`, as some go on while the link recovers
 
 
-def stress(design: Design) -> StressResults:
+def stress(design: Design, *, quick: bool = False) -> StressResults:
     """Run the design's RTL around its circuit through every single fault.
 
-    Each case is cached as it ends, and a run that was interrupted goes on from there.
+    With `quick`, run only the cases that decide whether a regulated link works and is safe. They give no ratings.
+    The results are cached, and a whole run that was interrupted goes on from the cases that it had ended.
     """
-    inputs = (design, simulator_identity())
+    inputs, limits = (design, simulator_identity()), (quick_limits if quick else limits_of)(design)
 
     def fill(folder: Path) -> None:
-        cases = run_cases(design, journal=Journal("stress_cases", inputs))
+        announce("Stress: compiling the cores")
+        cosim_library(design)
+        cases = run_quick_cases(design) if quick else run_cases(design, journal=Journal("stress_cases", inputs))
         write_json(folder / "cases.json", {"cases": [asdict(case) for case in cases]})
 
-    stored = json.loads((cached_folder("stress", inputs, fill) / "cases.json").read_text(encoding="utf-8"))
+    folder = cached_folder("quick_stress" if quick else "stress", inputs, fill)
+    stored = json.loads((folder / "cases.json").read_text(encoding="utf-8"))
     cases = (StressCase(**case | {key: tuple(case[key]) for key in ("broken", "options")}) for case in stored["cases"])
-    return StressResults(cases=tuple(cases), limits=limits_of(design))
+    return StressResults(cases=tuple(cases), limits=limits, quick=quick)
 
 
 def stress_time(design: Design) -> float:
@@ -52,10 +56,7 @@ def stress_time(design: Design) -> float:
 
 def run_cases(design: Design, only: str = "", journal: Journal | None = None) -> list[StressCase]:
     """Those with `only` in their name. Any that the `journal` has are taken from it."""
-    announce("Stress: compiling the cores")
-    _, cases = alongside(
-        lambda: cosim_library(design), lambda: [case for case in cases_of(design) if only in case.name]
-    )
+    cases = [case for case in cases_of(design) if only in case.name]
     if is_shown() and cases:
         left = _left(cases, journal)
         kept = f", of which an earlier run has done {len(cases) - len(left)}" if left != cases else ""
@@ -122,30 +123,10 @@ def _run_up(design: Design, case: Case) -> Run:
 
 
 def _judge(design: Design, case: Case, run_up: Run, usual: MeanOutput | None) -> StressCase:
-    scenario, limits = case.scenario, limits_of(design)
-    ending = watch(design, case, run_up.branch(scenario), usual)
-    figures = ending.simulation.figures
-    result = StressCase(
-        name=case.name,
-        outcome=ending.outcome,
-        **{name: getattr(figures, name) for name in (*FIGURES, "vc1_peak", "vc2_peak")},
-        supply_peak=true_supply(scenario, design).highest,
-        load_current=ending.load_current if true_load(scenario, design) else None,
-        **{name: getattr(ending.last, name) for name in _LASTING},
-        in_use=case.fault.in_use,
-        broken=ending.missed,
-        options=(*options_of(scenario), "--time", milliseconds(ending.time)),
-        time=ending.time,
-        needs_a_person_because=ending.needs_a_person_because,
-        not_covered_because=case.fault.beyond or None,
-    )
-    result = replace(result, broken=(*broken_limits(result, limits), *ending.missed))
-    level = limits.get("output_voltage_peak", USUAL_OVERVOLTAGE * design.operating_point.output_voltage)
-    return (
-        _with_clamp(design, case, result, level)
-        if case.fault.beyond and figures.output_voltage_peak > level
-        else result
-    )
+    result = watch(design, case, run_up.branch(case.scenario), usual)
+    level = limits_of(design).get("output_voltage_peak", USUAL_OVERVOLTAGE * design.operating_point.output_voltage)
+    needs_clamp = case.fault.beyond and result.output_voltage_peak > level
+    return _with_clamp(design, case, result, level) if needs_clamp else result
 
 
 def _with_clamp(design: Design, case: Case, result: StressCase, level: float) -> StressCase:

@@ -1,6 +1,6 @@
 """Follows one case until it is over, and says how it ended."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from tsepdm.design.transmitter.sensing import FollowingTransmitter
 from tsepdm.spec.roles import is_regulated, role_of
 from tsepdm.spec.spec import current_limits, switched_sides
 from tsepdm.spec.units import format_quantity
-from tsepdm_sim.cosim.figures import Figures, measure
+from tsepdm_sim.cosim.figures import measure
 from tsepdm_sim.cosim.plant import Table, of_side, side_number
 from tsepdm_sim.cosim.regulation import retry_time
 from tsepdm_sim.cosim.result import Simulation
@@ -22,9 +22,9 @@ from tsepdm_sim.experiments.regulator import full_current
 from tsepdm_sim.faults.cases import Case
 from tsepdm_sim.faults.conditions import FULL_LOAD
 from tsepdm_sim.faults.faults import Duty
-from tsepdm_sim.faults.results import limits_of
+from tsepdm_sim.faults.results import StressCase, broken_limits, case_of, limits_of
 
-_VOLTAGE_ERROR = 0.02  # of the link's voltage
+VOLTAGE_ERROR = 0.02  # of the link's voltage
 _CURRENT_SHORTFALL = 0.1, 0.02  # of a charger's usual current, and of its full current
 _PINGS = 3
 _LEAST_TIME = 30e-3
@@ -40,9 +40,9 @@ _DISARMED = "a board that has restarted waits to be armed; `board.start_armed = 
 LOOKS = 4  # in the time for which a case is watched
 
 _MOST_LOOKS = 16 * LOOKS
-_RISING = 0.002  # of the voltage, from one look to the next
+RISING = 0.002  # of the voltage, from one look to the next
 _AT_REST = 1e-3  # of the trip level
-_OVERLOAD_TIME = 50e-3  # for which the load may take more than its limit
+OVERLOAD_TIME = 50e-3  # for which the load may take more than its limit
 
 
 class MeanOutput(NamedTuple):
@@ -66,14 +66,14 @@ def _is_back(design: Design, case: Case, states: Table, now: MeanOutput, usual: 
     """A battery's voltage hardly moves, so there the current tells."""
     primary = role_of(design.spec, "primary")
     if primary.has_ceiling and not primary.hears_reports:  # it has only a window to keep
-        return now.voltage >= (1 - _VOLTAGE_ERROR) * min(usual.voltage, regulator_of(design).voltage)
+        return now.voltage >= (1 - VOLTAGE_ERROR) * min(usual.voltage, regulator_of(design).voltage)
     if _has_ended_the_charge(design, case, states, now):
         return True
     # Into diodes, a transmitter serves a light load in bursts, and is off between them.
     running = () if primary.has_ceiling else switched_sides(design.spec)
     if any(_last(states, side_number(side), "state") != State.RUN for side in running):
         return False
-    if abs(now.voltage - usual.voltage) >= _VOLTAGE_ERROR * design.operating_point.output_voltage:
+    if abs(now.voltage - usual.voltage) >= VOLTAGE_ERROR * design.operating_point.output_voltage:
         return False
     shortfall = _CURRENT_SHORTFALL[0] * abs(usual.current) + _CURRENT_SHORTFALL[1] * full_current(design)
     return case.condition.load.battery is None or now.current > usual.current - shortfall
@@ -127,28 +127,12 @@ def _last(states: Table, side: int, column: str) -> int:
     return int(values[-1]) if len(values) else 0
 
 
-@dataclass(frozen=True)
-class Ending:
-    """`missed` says what the case had to do besides keeping the limits, and did not.
-
-    `load_current` and `last` are of the run's end.
-    """
-
-    simulation: Simulation
-    time: float
-    outcome: str
-    missed: tuple[str, ...]
-    load_current: float
-    last: Figures
-    needs_a_person_because: str | None
-
-
 def output_at_onset(case: Case, run_up: Run) -> MeanOutput:
     tables = run_up.branch(case.scenario).tables()
     return MeanOutput.of(tables["blocks"], tables["output"], case.onset - case.watch / LOOKS, case.onset)
 
 
-def watch(design: Design, case: Case, run: Run, usual: MeanOutput | None) -> Ending:
+def watch(design: Design, case: Case, run: Run, usual: MeanOutput | None) -> StressCase:
     """Until nothing can change any more, or else for the case's time and as long as the output rises.
 
     A link that must come back to its `usual` output is given the time for that, and so is a load current
@@ -167,10 +151,10 @@ def watch(design: Design, case: Case, run: Run, usual: MeanOutput | None) -> End
         blocks = tables.pop("blocks")
         now, states = MeanOutput.of(blocks, tables["output"], time - step, time), tables["states"]
         voltage, current = now
-        rising, before = bool(voltage - before > _RISING * volts), voltage
+        rising, before = bool(voltage - before > RISING * volts), voltage
         is_away = usual is not None and not (_is_back(design, case, states, now, usual) or _is_full(design, case, run))
         waiting = is_away and not _is_latched(design, states, time)
-        overloaded = current > most_current and not case.fault.beyond and (look + 1) * step <= _OVERLOAD_TIME
+        overloaded = current > most_current and not case.fault.beyond and (look + 1) * step <= OVERLOAD_TIME
         over = _is_over(design, blocks[-2:], states)
         watched = look * step >= allowed if waiting else look >= (_MOST_LOOKS if rising else LOOKS)
         starting = must_disbelieve and time < regulator_of(design).settling_time
@@ -188,8 +172,10 @@ def watch(design: Design, case: Case, run: Run, usual: MeanOutput | None) -> End
     if must_disbelieve and _has_driven_on(case, simulation):
         missed.append("the transmitter believes the reports")
     last = measure(blocks[-2:] if over else blocks[blocks["end"] > time - 2 * step])
-    outcome = _outcome(simulation, rising=rising and not over)
-    return Ending(simulation, time, outcome, tuple(missed), current, last, reason)
+    ended = case_of(case.name, simulation, time, last, current)
+    outcome = ended.outcome + "; the output still rises" * (rising and not over)
+    ended = replace(ended, outcome=outcome, in_use=case.fault.in_use, not_covered_because=case.fault.beyond or None)
+    return replace(ended, broken=(*broken_limits(ended, limits_of(design)), *missed), needs_a_person_because=reason)
 
 
 def _is_full(design: Design, case: Case, run: Run) -> bool:
@@ -211,12 +197,3 @@ def _is_over(design: Design, blocks: Table, states: Table) -> bool:
     levels = enumerate(current_limits(design.spec), start=1)
     at_rest = all(blocks[f"largest{n}"].max() < _AT_REST * level for n, level in levels)
     return at_rest and bool(of_side(states, 1)["faulted"][-1:].any())
-
-
-def _outcome(run: Simulation, *, rising: bool) -> str:
-    stopped = [side for side in switched_sides(run.design.spec) if run.final_state(side) == State.OFF]
-    ending = (
-        "both sides end stopped" if stopped[1:] else f"the {stopped[0]} ends stopped" if stopped else "it ends running"
-    )
-    said = {run.trip or "": run.trip, "the receiver trips and retries": run.retries, ending: True}
-    return "; ".join(words for words, holds in (said | {"the output still rises": rising}).items() if holds)

@@ -1,0 +1,77 @@
+"""`stress --quick` passes a link that works, and each of its cases can fail."""
+
+import shlex
+from dataclasses import replace
+
+import pytest
+
+from helpers import TANKS, design_with
+from tsepdm_sim import simulate, stress
+from tsepdm_sim.faults import quick
+
+pytestmark = pytest.mark.slow
+
+SUPPLY, PLAIN = TANKS / "regulated.toml", "regulator.link=false"
+SLOW_TO_FOLLOW = ("protection.slew_time=5ms",)  # on the wire, so that d1 cannot answer a step in time
+
+
+def failed(design):
+    return {case.code: case.broken[0] for case in stress(design, quick=True).failures}
+
+
+def claiming(design, **figures):
+    """The same gateware, of which the design says something else."""
+    return replace(design, regulator=replace(design.regulator, **figures))
+
+
+def test_a_supply_that_works_passes_and_gets_no_ratings(tsepdm):
+    ran = tsepdm("stress", "--quick", SUPPLY, "--set", PLAIN)
+    assert (ran.status, ran.out) == (0, "pass: all 4 cases hold.\n")
+    results = stress(design_with(PLAIN, spec=SUPPLY), quick=True)
+    assert {case.code for case in results.cases} == {"fails-to-serve", "fails-load-step", "fails-load-dump"}
+    assert results.ok and results.ratings == {}
+
+
+def test_a_dropped_load_fails_and_the_printed_command_repeats_it(tsepdm):
+    ran = tsepdm("stress", "--quick", SUPPLY, "--set", *SLOW_TO_FOLLOW)
+    sentence, command, verdict = ran.out.splitlines()
+    assert ran.status == 1 and "must stay above 40 V" in sentence and verdict.startswith("FAIL")
+    (case,) = stress(design := design_with(*SLOW_TO_FOLLOW, spec=SUPPLY), quick=True).failures
+    repeated = tsepdm(*shlex.split(command.replace("\\", "/"))[1:], "--json").json
+    assert (repeated["i2_peak"], repeated["output_voltage_peak"]) == (case.i2_peak, case.output_voltage_peak)
+    output = simulate(design, case.scenario, time=case.time).output
+    assert output["vo_min"][output["time"] > case.scenario.load_resistance.back].min() < 40
+
+
+def test_a_start_that_takes_longer_than_stated_fails():
+    design = design_with(PLAIN, "load.capacitance=1mF", spec=SUPPLY)
+    assert failed(design) == {}
+    assert "after the settling time" in failed(claiming(design, settling_time=1e-3))["fails-to-serve"]
+
+
+def test_a_load_dump_that_reaches_the_ovp_fails():
+    found = failed(design_with(PLAIN, "regulator.overvoltage=54V", "load.capacitance=15uF", spec=SUPPLY))
+    assert "above 54 V" in found["fails-load-dump"]
+
+
+def test_currents_above_those_that_design_prints_fail():
+    design = design_with(PLAIN, spec=SUPPLY)
+    facts = design.to_dict()
+    facts["operating_point"]["i2_amplitude"] = facts["worst_corners"]["i2_amplitude"]["value"] = 5.0
+    (corner, _), *_ = quick.rounded_corners(design.spec)
+    (sentence,) = quick._Trial(design, facts, corner, "full load", (0, 0)).start().broken
+    assert sentence.startswith("i2 runs at 7.") and sentence.endswith("gives 5 A at most")
+
+
+def test_a_charger_is_tried_at_each_corner_with_its_sensor_off_either_way():
+    cases = stress(design_with(spec=TANKS / "charger.toml"), quick=True).cases
+    starts = {(case.scenario.true_k.before, case.scenario.i1_gain_error) for case in cases if "cold" in case.name}
+    assert starts == {(k, error) for k in (0.12, 0.17) for error in (-0.03, 0.03)}
+    assert {case.code for case in cases} == {"fails-to-serve", "fails-load-dump", "fails-dead-receiver"}
+    for case in cases:
+        assert bool(case.broken) == (case.output_voltage_peak > 57.5), case.name
+
+
+def test_an_open_loop_spec_has_no_quick_test(tsepdm):
+    ran = tsepdm("stress", "--quick")
+    assert ran.status == 2 and "add [regulator]" in ran.err
