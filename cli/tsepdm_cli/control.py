@@ -119,7 +119,11 @@ def _condition(status: Status) -> str:
     elif status.activity == "sensor_failed" and status.armed:
         return "armed, sensor failed: its pings show no current; check the bridge's supply and the sensor of i1"
     elif status.activity == "wrong_reports":
-        return "armed, stopped: the reports do not fit its own current; check the receiver's sensors and radio channel"
+        cure = "take any metal off the pad, or check the receiver's sensors and radio channel"
+        return f"armed, stopped: power is sent and not received, because of foreign metal or wrong reports; {cure}"
+    elif status.activity == "no_supply_reading" and status.armed:
+        cure = "wire the supply-current sensor to the AD1's input A0"
+        return f"armed, only pinging: the transmitter sends no power because its supply current reads 0; {cure}"
     elif status.link and status.link != "power_requested":
         state = "waiting for the receiver to ask for power"
     elif status.activity and (status.armed or status.activity in ("bursting", "holding_short")):
@@ -137,7 +141,7 @@ def _density(status: Status) -> str:
 
 
 def _output(status: Status) -> list[tuple[str, str]]:
-    """The output's voltage and current, as set and as measured or reported, and a sensing transmitter's current."""
+    """The output's voltage and current, as set and as measured or reported, and a sensing transmitter's currents."""
 
     def measured(value: float | None, unit: str) -> str:
         return "no samples from the ADC" if value is None else f"{format_quantity(value, unit)} measured"
@@ -146,14 +150,16 @@ def _output(status: Status) -> list[tuple[str, str]]:
         return "no reports" if value is None else f"{format_quantity(value, unit)} reported"
 
     senses = status.role == "transmitter" and status.activity
-    i1, shown = ([("i1", measured(status.measured_i1, "A"))], reported) if senses else ([], measured)
+    own, shown = ([("i1", measured(status.measured_i1, "A"))], reported) if senses else ([], measured)
+    if status.measured_ig is not None:
+        own.append(("supply current", measured(status.measured_ig, "A")))
     if status.voltage is None:
-        return i1
+        return own
     limit = "no limit" if status.current is None else f"{format_quantity(status.current, 'A')} limit"
     return [
         ("voltage", f"{format_quantity(status.voltage, 'V')} set, {shown(status.measured_voltage, 'V')}"),
         ("current", f"{limit}{' reached' if status.limiting else ''}, {shown(status.measured_current, 'A')}"),
-        *i1,
+        *own,
     ]
 
 

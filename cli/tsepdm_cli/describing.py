@@ -216,9 +216,13 @@ def _describe_transmitter(facts: dict[str, Any]) -> str:
     return table(
         [
             ("transmitter", law),
-            (
-                "its sensor",
-                f"{show('current_full_scale', 'A')} at full scale, with a filter of {show('sensor_time', 's')}",
+            *(
+                (label, f"{show(scale, 'A')} at full scale, with a filter of {show(time, 's')}")
+                for label, scale, time in (
+                    ("i1 sensor", "current_full_scale", "sensor_time"),
+                    ("supply sensor", "supply_full_scale", "supply_sensor_time"),
+                )
+                if facts[scale]
             ),
             ("no receiver", f"stops at {show('stop_current', 'A')}, and pings every {show('ping_interval', 's')}"),
             *further,

@@ -102,6 +102,7 @@ def _loss_rows(figures: Figures, spec: Spec) -> list[tuple[str, ...]]:
         columns.append(
             {
                 ("loss in the coil" if itemised else "loss in R1 and R2", "W"): side.coil,
+                ("loss in foreign metal", "W"): figures.foreign_loss if n == 1 else None,
                 ("loss in the capacitor", "W"): side.capacitor,
                 ("loss in Rds_on", "W"): sum(device.conduction for device in side.devices.values()),
                 ("loss in hard turn-ons", "W"): getattr(figures, f"turn_on_loss{n}"),

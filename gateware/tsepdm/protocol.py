@@ -121,6 +121,7 @@ class BoardActivity(IntEnum):
     CHARGED = 9
     RETRYING = 10
     WRONG_REPORTS = 11
+    NO_SUPPLY_READING = 12
 
 
 def _listed(codes: Iterable[IntEnum]) -> str:
@@ -276,6 +277,8 @@ _PAGE_0 = [
     ("fault_unread", 1, "1 from the recording of a fault until RELEASE."),
     ("report_full_scale", 4, "The load current at which a diode receiver's reports would read 4096, as a float."),
     ("reported_io", 2, "The load current in the last good report."),
+    ("supply_full_scale", 4, "The supply current at which a transmitter's ADC would read 4096, as a float, or 0."),
+    ("measured_ig", 2, "That current, as the code of the last sample before this FETCH."),
 ]
 _FETCH_PAYLOAD = [("page", 1, "The number of the page to fetch.")]
 _SCOPE_PAYLOAD = [

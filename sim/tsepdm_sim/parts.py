@@ -365,6 +365,15 @@ def _sensing_parts(design: Design, faults: StressResults) -> Iterator[Part]:
             details=f"reads the amplitude of i1, through a rectifier and a filter of {time}; {_FULL_SCALE}",
             peak_current=_rating_of(faults, "i1_peak"),
         )
+    if transmitter and transmitter.supply_full_scale:
+        time = format_quantity(transmitter.supply_sensor_time or 0.0, "s", 3)
+        yield Part(
+            name="supply current sensor",
+            value=transmitter.supply_full_scale,
+            unit="A",
+            details=f"reads the DC current into the primary's bridge, through a filter of {time}; {_FULL_SCALE}",
+            peak_voltage=_rail_voltage(faults, 1),
+        )
 
 
 def _output_sensors(design: Design, faults: StressResults, scaling: str) -> Iterator[Part]:

@@ -3,6 +3,7 @@
 import re
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 
 from helpers import into_diodes
@@ -56,3 +57,15 @@ def test_a_board_with_no_reports_serves_a_receiver_that_is_put_back():
         assert board.status().activity in ("resting", "pinging")
         boards.set_coupling(0.15), boards.wait(0.04)
         assert board.status().activity == "powering" and 32 < boards.figures().output_voltage < 72
+
+
+def test_a_board_reads_its_supply_current_on_a0_and_i1_on_a1(tsepdm):
+    with armed("window") as (boards, board):
+        boards.wait(0.03)
+        readings, found = [board.status() for _ in range(20)], boards.figures()
+        assert np.mean([each.measured_ig for each in readings]) == pytest.approx(found.input_power / 50, rel=0.03)
+        assert np.mean([each.measured_i1 for each in readings]) == pytest.approx(found.i1_amplitude, rel=0.03)
+        printed = tsepdm("ctl", "--port", boards.primary, "--baud", BAUD, "--timeout", 20, "status").out
+        assert re.search(r"supply current +\d\.\d+ A measured", printed)
+        boards.set_mishap("ig_zero", True)
+        assert board.status().measured_ig < 0.02 * found.input_power / 50

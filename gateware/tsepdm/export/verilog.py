@@ -224,10 +224,15 @@ def _regulator_facts(design: Design, name: str) -> dict[str, str]:
             f"{format_quantity(asked.report_interval, 's')}; the gains hold at this interval only"
         )
         facts |= _set_points(regulator, "report_scales")
+    supply = {}
+    if sensing.supply_full_scale:
+        supply["ig_full_scale"] = format_quantity(sensing.supply_full_scale, "A")
+        supply["ig_sensor_time"] = format_quantity(sensing.supply_sensor_time or 0.0, "s")
     return (facts if role.wired else {}) | {
         "sample_rate": format_quantity(regulator.sample_rate, "Hz"),
         "full_scale": format_quantity(sensing.current_full_scale, "A"),
         "sensor_time": format_quantity(sensing.sensor_time, "s"),
+        **supply,
         "stop_current": format_quantity(sensing.stop_current, "A"),
         "ping_interval": format_quantity(sensing.ping_interval, "s"),
     }

@@ -597,7 +597,9 @@ class PinsSpec(Section):
     adc_cs: str | None = spec_key(
         Name("43"), "The chip select of the Pmod AD1, on a receiver or a sensing transmitter.", None
     )
-    adc_vo: str | None = spec_key(Name("38"), "The AD1's line D0, which carries the output voltage.", None)
+    adc_vo: str | None = spec_key(
+        Name("38"), "The AD1's line D0, which carries the output voltage, or a transmitter's supply current.", None
+    )
     adc_io: str | None = spec_key(
         Name("34"), "The AD1's line D1, which carries the load current, or i1 on a transmitter.", None
     )

@@ -30,7 +30,11 @@ class Status:
     "charged", "retrying", "holding_short" or None. On both, `fault_record` says that `scope` has one to read.
 
     A transmitter that hears a diode receiver's reports has the receiver's fields and activities too. Its readings are
-    those of the last report, and its `activity` is "wrong_reports" while it does not believe them.
+    those of the last report, and its `activity` is "wrong_reports" while it has stopped because power was sent and not
+    received: there is foreign metal, or the reports are wrong.
+
+    A transmitter that senses its supply current has `measured_ig`. Its `activity` is "no_supply_reading" while it only
+    pings, because that sensor shows nothing.
     """
 
     side: Side
@@ -64,6 +68,7 @@ class Status:
     burst_pulses: int | None = None
     fault_record: bool | None = None
     own_modulator: bool = False
+    measured_ig: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -88,7 +93,7 @@ def tick_time(registers: Registers) -> float:
 
 
 def code_size(registers: Registers, quantity: str) -> float:
-    """What one code of the "voltage", of the ADC's "current", or of the load current in a "report" is worth."""
+    """What one code of the "voltage", of the ADC's "current" or "supply", or of a "report"'s current is worth."""
     return word_to_float(registers[f"{quantity}_full_scale"]) / (1 << CODE_BITS)
 
 
@@ -128,6 +133,8 @@ def _regulation(registers: Registers) -> dict[str, Any]:
     if registers["role"] == BoardRole.TRANSMITTER:
         found["link"] = link.name.lower() if registers.get("has_wire", True) else None
         found["measured_i1"] = amperes if registers["sampling"] else None
+    if registers.get("supply_full_scale") and registers["sampling"]:
+        found["measured_ig"] = registers["measured_ig"] * code_size(registers, "supply")
     if receiver or reports:
         found["voltage"] = registers["vo_target"] * code_size(registers, "voltage")
         found["limiting"] = bool(registers["limiting"])

@@ -18,7 +18,7 @@ from tsepdm.spec.sections import SIDES
 from tsepdm.spec.spec import bridge_kind
 from tsepdm_sim.cosim.plant import GATE_NAMES, Reals, Table, plant_settings
 from tsepdm_sim.cosim.result import Simulation
-from tsepdm_sim.cosim.scenario import timeline, true_coupling, true_load, true_supply
+from tsepdm_sim.cosim.scenario import foreign_metal, timeline, true_coupling, true_load, true_supply
 
 CSV_TABLES = ("states", "envelope", "commutations", "gates", "half_cycles", "waveform", "output", "turn_ons")
 _ANALOGUE = ("i1", "i2", "vc1", "vc2", "u1", "u2", "vo")
@@ -86,9 +86,13 @@ def write_spice(simulation: Simulation, path: StrPath) -> Path:
     supply = true_supply(simulation.scenario, design).at(waveform["time"])
     if np.ptp(supply):
         raise InputError("true_Vg changes within the waveform, and the netlist's does not; keep a shorter waveform")
+    metal = foreign_metal(simulation.scenario).at(waveform["time"])
+    if np.ptp(metal):
+        raise InputError("foreign_resistance changes within the waveform, and SPICE's cannot; keep a shorter waveform")
     if simulation.scenario.clamp_voltage:
         raise InputError("the netlist has no clamp; leave clamp_voltage out")
     parts, first = plant_settings(design, simulation.scenario), waveform[0]
+    parts["R1"] += metal[0]
     times, edge = waveform["time"] - first["time"], _EDGE_CLOCKS / design.timing.clock
     primary, secondary = (TankLoop(*(parts[f"{kind}{n}"] for kind in "RLC")) for n in (1, 2))
     tank = Tank(primary, secondary, k=coupling[0])

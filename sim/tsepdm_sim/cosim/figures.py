@@ -37,7 +37,9 @@ class Figures:
     If `settled` is false, the currents or the output were still drifting, and the second half of the run was
     measured; or the run tripped, lost lock, missed its set point, or left a constant-power load without its power.
 
-    Losses are in watts. `clamp_energy` is what a clamp took in the whole run, and `load_current` what flows on from
+    Losses are in watts. A resistive loss is that in all of R1 or R2, and `foreign_loss` is that in foreign metal.
+
+    `clamp_energy` is what a clamp took in the whole run, and `load_current` what flows on from
     the output capacitor, if there is one. A ripple current is the RMS current in that side's DC capacitor, if the
     supply or the load takes none of it. Both powers are negative while power flows from the secondary to the primary,
     and `efficiency` is then that of this direction.
@@ -77,6 +79,9 @@ class Figures:
     ripple_current2: float
     turn_off_loss1: float
     turn_off_loss2: float
+    resistive_loss1: float
+    resistive_loss2: float
+    foreign_loss: float
     _switches: tuple[SwitchFigures, ...] = field(repr=False)  # in the order of GATE_NAMES
 
     @property
@@ -150,6 +155,7 @@ def measure(blocks: Table, quiet_from: float = 0.0, load_time: float = 0.0) -> F
         for name in ("turn_on_loss", "turn_off_loss", "diode_loss"):
             per_side[f"{name}{n}"] = sum(getattr(switch, name) for switch in switches[-4:])
         per_side[f"i{n}_rms"] = math.sqrt(window[f"squares{n}"].sum() / duration)
+        per_side[f"resistive_loss{n}"] = float(window[f"heat{n}"].sum() / duration)
         per_side[f"ripple_current{n}"] = _ripple_current(window, n, duration)
     return Figures(
         time=float(blocks["end"][-1]),
@@ -160,6 +166,7 @@ def measure(blocks: Table, quiet_from: float = 0.0, load_time: float = 0.0) -> F
         efficiency=_efficiency(drawn, delivered),
         output_voltage=float(np.average(window["vo"], weights=window["end"] - window["start"])),
         output_voltage_peak=float(blocks["vo_peak"].max()),
+        foreign_loss=float(window["foreign_heat"].sum() / duration),
         _switches=tuple(switches),
         **per_side,
     )

@@ -54,7 +54,7 @@ class SideLosses:
 
 
 def side_losses(spec: Spec, figures: Figures, n: int) -> SideLosses:
-    """Of side 1 or 2, in a run of that spec."""
+    """Of side 1 or 2, in a run of that spec. Where the true R differs from the spec's, the coil has the difference."""
     bridges, kind = spec.bridges, bridge_kind(spec, SIDES[n - 1])
     resistance, squares = loop_resistance(spec.tank, bridges, n), getattr(figures, f"i{n}_rms") ** 2
     measured = {place: each for place, each in switch_figures(figures, n).items() if place[0] in kind.legs}
@@ -70,7 +70,7 @@ def side_losses(spec: Spec, figures: Figures, n: int) -> SideLosses:
     turn_ons = sum(each.turn_ons for each in measured.values())
     gate_voltage = getattr(bridges, f"gate_voltage{n}")
     return SideLosses(
-        coil=squares * resistance.coil,
+        coil=max(getattr(figures, f"resistive_loss{n}") - squares * (resistance.capacitor + resistance.switches), 0.0),
         capacitor=squares * resistance.capacitor,
         devices=devices,
         switched=kind.switched,
@@ -80,8 +80,8 @@ def side_losses(spec: Spec, figures: Figures, n: int) -> SideLosses:
 
 
 def losses_by_part(spec: Spec, figures: Figures) -> dict[str, float]:
-    """Watts, by names such as "coil1", "capacitor2", "switch1_ah" and "diode2_bl"."""
-    watts: dict[str, float] = {}
+    """Watts, by names such as "coil1", "capacitor2", "switch1_ah", "diode2_bl" and, if there is any, "metal"."""
+    watts = {"metal": figures.foreign_loss} if figures.foreign_loss else {}
     for n in (1, 2):
         side = side_losses(spec, figures, n)
         watts |= {f"coil{n}": side.coil, f"capacitor{n}": side.capacitor}

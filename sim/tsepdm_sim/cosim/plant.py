@@ -50,6 +50,7 @@ _PER_SIDE = (
     "zvs",
     "squares",
     "rail_squares",
+    "heat",
     "switches",
 )
 PLACES = ("ah", "al", "bh", "bl")
@@ -58,7 +59,10 @@ PER_SWITCH = ("squares", "turn_ons", "turn_on_loss", "turn_off_loss", "diode_los
 _SHAPES = {f"switches{side}": (len(PLACES), len(PER_SWITCH)) for side in (1, 2)}
 # The tables that the native meter fills, in the order of `Table` in plant.hpp.
 _COLUMNS = {
-    "blocks": ("start", "end", "vo", "vo_peak", "vg", *(f"{name}{side}" for side in (1, 2) for name in _PER_SIDE)),
+    "blocks": (
+        *("start", "end", "vo", "vo_peak", "vg", "foreign_heat"),
+        *(f"{name}{side}" for side in (1, 2) for name in _PER_SIDE),
+    ),
     "states": ("time", "side", "state", "locked", "faulted"),
     "envelope": ("time", "side", "peak"),
     "commutations": ("time", "side", "leg_b", "rising", "current_at_turn_off", "current_at_turn_on", "soft"),

@@ -37,7 +37,7 @@ _VERDICTS = {
 }
 _STOP_THE_RECEIVER = ("reset2", "clock_off2", "supply_off2", "zc_high", "zc_low")
 
-_MISTRUSTED = "the transmitter stopped at {}, as the reports did not fit its own current and density"
+_MISTRUSTED = "the transmitter stopped at {}, as power was sent and not received: foreign metal, or wrong reports"
 _IN_BURSTS = "i1 meets its ceiling before the output is up, so the transmitter takes the load for a light one"
 
 

@@ -76,6 +76,7 @@ def regulated_settings(design: Design, scenario: Scenario) -> dict[str, float]:
         "guard": secondary.guards,
         "link_baud": regulation.logic.wire.baud,
         "has_wire": role_of(design.spec, "primary").wired,
+        "has_reports": role_of(design.spec, "primary").hears_reports,
     }
     if sensing := design.transmitter:
         sensors = {"i1": (sensing.current_full_scale, sensing.sensor_time)}

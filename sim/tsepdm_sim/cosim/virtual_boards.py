@@ -16,12 +16,12 @@ from tsepdm.export.verilog import controller_modules, switched_side
 from tsepdm.runtime.errors import bad_value
 from tsepdm.runtime.system import LOOPBACK, open_pseudo_terminal
 from tsepdm.spec.reader import match_name
-from tsepdm.spec.roles import is_regulated, role_of
+from tsepdm.spec.roles import WHO_SENSES_SUPPLY, is_regulated, role_of
 from tsepdm.spec.sections import SIDES
 from tsepdm.spec.spec import switched_sides
 from tsepdm_sim.compiler.libraries import NATIVE, build_with_rtl
 from tsepdm_sim.cosim.figures import Figures, measure
-from tsepdm_sim.cosim.plant import Plant, plant_settings, side_number
+from tsepdm_sim.cosim.plant import Plant, plant_settings, profile_settings, side_number
 from tsepdm_sim.cosim.run import regulated_settings
 from tsepdm_sim.cosim.scenario import LOAD, TRUE_COUPLING, Scenario, profiles, require_fixed_circuit, true_load
 
@@ -34,6 +34,7 @@ _MISHAPS = (
     "battery_off",
     "i1_zero",
     "i1_samples_off",
+    "ig_zero",
     "reports_stuck",
     "reports_foreign",
     "reports_stop",
@@ -124,7 +125,7 @@ def _powered_up(design: Design, scenario: Scenario) -> Plant:
         if scenario.vo_target is not None or scenario.io_limit is not None:
             raise InputError("a virtual board takes no vo_target or io_limit; set voltage and current through its port")
         settings |= regulated_settings(design, scenario)
-        settings["vo_sense_error"] = profiles(scenario, design)["vo_sense_error"].before
+        settings |= profile_settings("vo_sense_error", profiles(scenario, design)["vo_sense_error"])
     rtl: dict[str, tuple[str, str]] = {}
     for side in switched_sides(design.spec):
         check_controller(design, side)
@@ -225,14 +226,16 @@ class VirtualBoards:
 
         "overvoltage" forces that comparator, "vo_zero" makes the voltage read 0, "samples_off" unplugs the ADC,
         "link_off" cuts the wire, and "link_noise" drowns it. "battery_off" pulls the battery. On a sensing transmitter
-        "i1_zero" makes the current read 0, and "i1_samples_off" unplugs the ADC. A diode receiver repeats itself with
-        "reports_stuck", is another pad's with "reports_foreign", and asks for no power with "reports_stop".
+        "i1_zero" and "ig_zero" make i1 and the supply current read 0, and "i1_samples_off" unplugs the ADC. A diode
+        receiver repeats itself with "reports_stuck", is another pad's with "reports_foreign", and asks for no power
+        with "reports_stop".
         """
         name, spec = match_name(name, _MISHAPS, f"mishap = {name}"), self._design.spec
         needs = {
             "battery": ("set load.battery", spec.load.battery is not None),
             "link": ("set regulator.link = true", role_of(spec, "primary").wired),
             "i1": ("set transmitter.sensing = true", role_of(spec, "primary").senses_i1),
+            "ig": (WHO_SENSES_SUPPLY, role_of(spec, "primary").senses_supply),
         }
         if (primary := role_of(spec, "primary")).has_ceiling:
             needs |= dict.fromkeys(("vo", "samples"), needs["link"]) | {

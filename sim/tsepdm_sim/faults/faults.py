@@ -37,6 +37,7 @@ _UNSEEN = "behind diodes the output rises with k, and the transmitter cannot see
 _DEAD = "no switch can close without a supply"
 
 _HALVINGS = 8
+_METAL_SHARE = 1 / 3  # of the power at full density, at the i1 that flows then
 
 
 class Duty(Enum):
@@ -110,6 +111,8 @@ def faults_of(design: Design) -> Iterator[Fault]:
             yield from _of_the_reports(design)
         if role.senses_i1:
             yield from _of_a_sensing_transmitter()
+        if role.senses_supply:
+            yield from _of_the_supply_current(design, role)
 
 
 NO_FAULT = Fault("no fault", lambda at: {}, (RUNNING,), in_use=True)
@@ -334,6 +337,19 @@ def _of_a_sensing_transmitter() -> Iterator[Fault]:
     yield passing("i1 glitches to full scale", "i1_full", "a sample")
     yield stuck("samples of i1 lost", "i1_samples_off", 1, _ANY_TIME, must=Duty.STOP)
     yield stuck("primary's sample stuck high", "i1_sample_high")
+
+
+def _of_the_supply_current(design: Design, role: SideRole) -> Iterator[Fault]:
+    """Only reports tell what is received, so without them foreign metal looks like a load."""
+    full = design.operating_point
+    metal = rounded(2 * _METAL_SHARE * full.input_power / full.i1_amplitude**2, 2)
+    must = Duty.DISBELIEVE if role.hears_reports else None
+    yield Fault("foreign metal", lambda at: {"foreign_resistance": at.step(0, metal)}, _ANY_TIME, must=must)
+    yield stuck("ig stuck", "ig_stuck")
+    yield stuck("ig stuck at 0", "ig_zero", 1, _ANY_TIME, must=Duty.STOP)
+    yield stuck("ig stuck at full scale", "ig_full", must=Duty.STOP)
+    yield passing("ig glitches to 0", "ig_zero", "a sample")
+    yield passing("ig glitches to full scale", "ig_full", "a sample")
 
 
 def live_faults(design: Design) -> Iterator[Fault]:

@@ -36,6 +36,7 @@ struct Components {
     std::array<double, 2> switch_capacitance{};
     std::array<double, 2> diode_drop{};
     std::array<double, 2> switching_time{};
+    double foreign_resistance = 0;  // metal near the primary coil, in series with R1
 
     double mutual() const { return k * std::sqrt(L1 * L2); }
 
@@ -51,7 +52,7 @@ struct Components {
     // V1 and V2 stand here for the voltage across `series_capacitance`, with any diode's drop in it.
     [[gnu::always_inline]] Vector derivative(const Vector& x, Mode mode) const {
         const bool open1 = mode[0] == BLOCKED, open2 = mode[1] == BLOCKED;
-        const double e1 = level_of(mode[0]) * x[VG] - R1 * x[J1] - x[V1];
+        const double e1 = level_of(mode[0]) * x[VG] - (R1 + foreign_resistance) * x[J1] - x[V1];
         const double e2 = level_of(mode[1]) * x[VO] - R2 * x[J2] - x[V2];
         const double m = mutual(), determinant = L1 * L2 - m * m;
         Vector rate{};

@@ -56,7 +56,7 @@ public:
         read_profiles();
         s["k"] = coupling_.at(circuit.time), s["Vg"] = supply_.at(circuit.time);
         s["load_resistance"] = load_.at(circuit.time), s["load_power"] = watts_ = power_.at(circuit.time);
-        s["foreign_resistance"] = metal_.at(circuit.time), own_R1_ = s["R1"];
+        s["foreign_resistance"] = metal_.at(circuit.time);
         Plant::apply_settings();
         wiring_.apply_settings(s);
         apply_to_core(primary_, 0, "1");
@@ -97,7 +97,7 @@ private:
     Life lives_[2] = {Life::RUNNING, Life::RUNNING};
     Boot boot_;
     bool booted_ = true;
-    double watts_ = 0, own_R1_ = 0;
+    double watts_ = 0;
     double clamp_voltage_ = INFINITY, clamp_energy_ = 0;
     unsigned forced_high_ = 0, forced_low_ = 0, comparators_ = 0, sensed_ = 0;
     unsigned outputs_[2] = {};  // of each core: four gates, two bits of state, locked, faulted
@@ -150,9 +150,9 @@ private:
             secondary_.set_density(std::nearbyint(65536 * d2_.at(circuit.time)));
         Components parts = circuit.tank.parts();
         const double k = coupling_.at(circuit.time), load = load_.at(circuit.time);
-        const double R1 = own_R1_ + metal_.at(circuit.time);
-        if (k == parts.k && load == parts.load_resistance && R1 == parts.R1) return;
-        parts.k = k, parts.load_resistance = load, parts.R1 = R1;
+        const double metal = metal_.at(circuit.time);
+        if (k == parts.k && load == parts.load_resistance && metal == parts.foreign_resistance) return;
+        parts.k = k, parts.load_resistance = load, parts.foreign_resistance = metal;
         circuit.tank.set_parts(parts);
     }
 

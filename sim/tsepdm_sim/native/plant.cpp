@@ -87,15 +87,16 @@ void Meter::gates_changed(const Tank& tank, unsigned before, unsigned after, dou
 void Meter::end_block(const Tank& tank, double time) {
     if (time <= block_start_) return;
     end_output_row(tank, time);
-    add_row(BLOCKS, {block_start_, time, block_output_.mean(), block_output_.highest, tank.rail(0)});
-    block_output_ = {};
     share_squares(tank);
+    add_row(BLOCKS, {block_start_, time, block_output_.mean(), block_output_.highest, tank.rail(0),
+                     std::exchange(foreign_heat_, 0)});
+    block_output_ = {};
     for (int side = 0; side < 2; side++) {
         Block& b = sides_[side].block;
         const Energies &now = tank.energies, &before = energies_before_;
         add_row(BLOCKS, {b.waves, b.sum, b.smallest, b.largest, std::max(b.largest, +wave_peaks_[side]),
                          voltage_peaks_[side], now.drawn[side] - before.drawn[side], b.commutations, b.soft,
-                         b.commutation_sum, b.zvs, b.squares, b.rail_squares});
+                         b.commutation_sum, b.zvs, b.squares, b.rail_squares, b.heat});
         for (int gate = 0; gate < 4; gate++) {
             const SwitchLosses &lost = now.lost[4 * side + gate], &earlier = before.lost[4 * side + gate];
             add_row(BLOCKS, {b.switch_squares[gate], b.turn_ons[gate], lost.turn_on - earlier.turn_on,
@@ -110,10 +111,12 @@ void Meter::end_block(const Tank& tank, double time) {
 // An open leg counts half to each of its switches. That is exact for a rectifier, and a dead time is short.
 void Meter::share_squares(const Tank& tank) {
     const Pair squares = std::exchange(squares_, Pair{}) * tank.usual_step();
+    foreign_heat_ += squares[0] * tank.parts().foreign_resistance;
     for (int side = 0; side < 2; side++) {
         const auto& legs = tank.bridge(side).legs;
         Block& block = sides_[side].block;
         block.squares += squares[side];
+        block.heat += squares[side] * (side ? tank.parts().R2 : tank.parts().R1);
         for (int index = 0; index < 2; index++) {
             const double high = legs[index].open ? 0.5 : legs[index].place == Leg::HIGH;
             block.switch_squares[2 * index] += high * squares[side];
@@ -188,9 +191,9 @@ Plant::~Plant() = default;
 
 void Plant::apply_settings() {
     auto& s = settings;
-    circuit.tank.set_parts({s["L1"], s["L2"], s["C1"], s["C2"], s["R1"] + s["foreign_resistance"], s["R2"], s["k"],
-                            s["load_resistance"], s["load_capacitance"], {s["Coss1"], s["Coss2"]},
-                            {s["diode_drop1"], s["diode_drop2"]}, {s["switching_time1"], s["switching_time2"]}});
+    circuit.tank.set_parts({s["L1"], s["L2"], s["C1"], s["C2"], s["R1"], s["R2"], s["k"], s["load_resistance"],
+                            s["load_capacitance"], {s["Coss1"], s["Coss2"]}, {s["diode_drop1"], s["diode_drop2"]},
+                            {s["switching_time1"], s["switching_time2"]}, s["foreign_resistance"]});
     circuit.tank.loads.apply_settings(s);
     circuit.tank.x[VG] = s["Vg"];
     if (!s["load_capacitance"]) circuit.tank.x[VO] = s["Vo"];

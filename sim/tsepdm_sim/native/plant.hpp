@@ -95,6 +95,7 @@ private:
         double waves = 0, sum = 0, smallest = std::numeric_limits<double>::infinity(), largest = 0;
         double commutations = 0, soft = 0, commutation_sum = 0, zvs = 0;
         double squares = 0, rail_squares = 0;  // integrals over time of the tank's and the rail's current, squared
+        double heat = 0;  // in R1 or R2
         std::array<double, 4> switch_squares{}, turn_ons{};  // in the order of the gate bits
     };
     struct Range {
@@ -124,6 +125,7 @@ private:
     Energies energies_before_;
     double block_time_ = 1, output_interval_ = 0;  // the latter is 0 for no OUTPUT
     double block_start_ = 0, output_start_ = 0, next_row_ = 0;
+    double foreign_heat_ = 0;  // in this block
     double charge_before_ = 0;  // of the loads, at output_start_
 
     static Pair larger(Pair a, Pair b) { return a > b ? a : b; }

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "peripherals.hpp"
 #include "plant.hpp"
 
 // Seeded noise. The standard library's distributions differ from one compiler to the next, and results should not.
@@ -86,31 +87,38 @@ private:
     unsigned last_ = 0;
 };
 
-// A sample is taken, and reaches the core after the converter's delay.
-class Sampler {
+PORT_TRAIT(HAS_ADC_PINS, adc_cs);
+
+// A side's ADC of two channels. A board reads it at its pins, and a core is handed the codes after the same delay.
+class Adc {
 public:
     // `prefix` begins the names of its faults.
     void apply_settings(Settings& s, const std::string& prefix) {
-        period_ = 1 / s["sample_rate"], delay_ = s["sample_delay"], half_clock_ = 0.5 / s["clock"];
+        period_ = 1 / s["sample_rate"], delay_ = s["sample_delay"], clock_ = 1 / s["clock"];
         lost_ = s[prefix + "samples_off"], stuck_ = s[prefix + "sample_high"];
+        chips_.plug_in(!lost_);
     }
 
-    // Calls `take` and `hand_over` when each is due, and gives the level of the core's `sample`.
-    template <class Take, class HandOver>
-    [[gnu::always_inline]] bool strobe(double time, Take take, HandOver hand_over) {
-        return __builtin_expect(time < next_, 1) ? stuck_ : (step(take, hand_over) && !lost_) || stuck_;
+    // `first` and `second` give each channel's code as a sample is taken. For a core, `hand_over` then gets both.
+    template <class Rtl, class First, class Second, class HandOver>
+    [[gnu::always_inline]] void drive(Rtl& rtl, double time, First first, Second second, HandOver hand_over) {
+        if constexpr (HAS_ADC_PINS<Rtl>) chips_.drive(rtl, time - clock_, time, first, second);
+        else if (__builtin_expect(time < next_, 1)) rtl.set_sample(stuck_);
+        else rtl.set_sample((step(first, second, hand_over) && !lost_) || stuck_);
     }
 
 private:
-    double period_ = 1, delay_ = 0, half_clock_ = 0, next_ = 0;
+    PmodAd1 chips_;
+    double period_ = 1, delay_ = 0, clock_ = 0, next_ = 0;
     int64_t samples_ = 0;
+    unsigned first_ = 0, second_ = 0;
     bool lost_ = false, stuck_ = false, converting_ = false;
 
-    template <class Take, class HandOver>
-    [[gnu::noinline]] bool step(Take take, HandOver hand_over) {
+    template <class First, class Second, class HandOver>
+    [[gnu::noinline]] bool step(First first, Second second, HandOver hand_over) {
         converting_ = !converting_;
-        if (converting_) take(), next_ = samples_ * period_ + delay_ - half_clock_;
-        else hand_over(), next_ = ++samples_ * period_ - half_clock_;
+        if (converting_) first_ = first(), second_ = second(), next_ = samples_ * period_ + delay_ - clock_ / 2;
+        else hand_over(first_, second_), next_ = ++samples_ * period_ - clock_ / 2;
         return !converting_;
     }
 };
@@ -147,86 +155,48 @@ private:
     Noise noise_{1};
 };
 
-// A sensing transmitter's sensor: i1, rectified and filtered, and scaled to read a sine's amplitude.
-class PrimaryCurrentSensor {
-public:
-    void apply_settings(Settings& s) {
-        i1_.apply_settings(s, "i1", s["i1_full_scale"]);
-        filters_.apply_settings(s, "i1_lag");
-        noise_codes_ = s["adc_noise"], gain_ = M_PI / 2 * (1 + s["i1_gain_error"]) / filters_.CLOCKS;
+// One of a transmitter's two: a converter behind its filters.
+struct CurrentSensor {
+    Noise noise;
+    Converter converter{};
+    Filters<double> filters{};
+    double noise_codes = 0, gain = 1;
+
+    void apply_settings(Settings& s, const std::string& name) {
+        converter.apply_settings(s, name, s[name + "_full_scale"]), filters.apply_settings(s, name + "_lag");
+        noise_codes = s["adc_noise"], gain = 1 + s[name + "_gain_error"];
     }
 
-    // On every clock.
-    [[gnu::always_inline]] void follow(const Circuit& circuit) {
-        sum_ += std::abs(circuit.tank.x[J1]);
-        if (filters_.due()) filters_.follow(gain_ * std::exchange(sum_, 0));
-    }
-
-    unsigned read() { return i1_.read(filters_.output(), noise_.normal(noise_codes_)); }
-
-private:
-    Converter i1_;
-    Filters<double> filters_;
-    double noise_codes_ = 0, gain_ = 1, sum_ = 0;
-    Noise noise_{3};
+    unsigned read() { return converter.read(gain * filters.output(), noise.normal(noise_codes)); }
 };
 
-// A transmitter's sensor of its DC supply current: all that the bridge draws from its rail, filtered.
-class SupplyCurrentSensor {
+// i1 is rectified, and scaled to read a sine's amplitude. ig is all that the bridge draws from its rail.
+class TransmitterSensors {
 public:
     void apply_settings(Settings& s) {
-        ig_.apply_settings(s, "ig", s["ig_full_scale"]);
-        filters_.apply_settings(s, "ig_lag");
-        noise_codes_ = s["adc_noise"], gain_ = (1 + s["ig_gain_error"]) * s["clock"] / filters_.CLOCKS;
+        i1_.apply_settings(s, "i1"), ig_.apply_settings(s, "ig");
+        senses_supply_ = s["ig_full_scale"];
     }
 
     // On every clock.
     [[gnu::always_inline]] void follow(const Circuit& circuit) {
-        if (!filters_.due()) return;
+        constexpr unsigned CLOCKS = Filters<double>::CLOCKS;
+        sum_ += std::abs(circuit.tank.x[J1]);
+        if (!i1_.filters.due()) return;
+        i1_.filters.follow(M_PI / 2 / CLOCKS * std::exchange(sum_, 0));
+        if (!senses_supply_) return;
         const double drawn = circuit.tank.energies.drawn[0], rail = circuit.tank.rail(0);
         const double energy = drawn - std::exchange(drawn_, drawn);
-        filters_.follow(rail ? gain_ * energy / rail : 0);
+        ig_.filters.follow(rail ? energy / (rail * CLOCKS * circuit.period) : 0);
     }
 
-    unsigned read() { return ig_.read(filters_.output(), noise_.normal(noise_codes_)); }
+    unsigned read_i1() { return i1_.read(); }
+    unsigned read_ig() { return senses_supply_ ? ig_.read() : 0; }
 
 private:
-    Converter ig_;
-    Filters<double> filters_;
-    double noise_codes_ = 0, gain_ = 1, drawn_ = 0;
-    Noise noise_{5};
-};
-
-PORT_TRAIT(SENSES_SUPPLY, set_ig);
-
-// Those sensors at a core's ports. It also logs each change of the core's activity.
-class PrimaryCurrentPort {
-public:
-    void apply_settings(Settings& s) { sensor_.apply_settings(s), supply_.apply_settings(s), sampler_.apply_settings(s, "i1_"); }
-
-    template <class Core>
-    [[gnu::always_inline]] void drive(Core& core, const Circuit& circuit, Meter& meter) {
-        sensor_.follow(circuit);
-        if constexpr (SENSES_SUPPLY<Core>) supply_.follow(circuit);
-        const auto take = [&] {
-            i1_ = sensor_.read();
-            if constexpr (SENSES_SUPPLY<Core>) ig_ = supply_.read();
-            if (core.activity() == std::exchange(activity_, core.activity())) return;
-            meter.add_row(ACTIVITY, {circuit.time, double(activity_), circuit.tank.energies.drawn[0]});
-        };
-        const auto hand_over = [&] {
-            core.set_i1(i1_);
-            if constexpr (SENSES_SUPPLY<Core>) core.set_ig(ig_);
-        };
-        core.set_sample(sampler_.strobe(circuit.time, take, hand_over));
-    }
-
-private:
-    PrimaryCurrentSensor sensor_;
-    SupplyCurrentSensor supply_;
-    Sampler sampler_;
-    unsigned i1_ = 0, ig_ = 0;  // on their way through the converters
-    unsigned activity_ = ~0u;
+    CurrentSensor i1_{Noise(3)}, ig_{Noise(5)};
+    double sum_ = 0, drawn_ = 0;
+    bool senses_supply_ = false;
 };
 
 // The wire from the receiver to the transmitter, with a radio's delay and its faults.
@@ -265,8 +235,6 @@ private:
         return level_ = (arrived_ || cut_) != inverted_ && !low_;
     }
 };
-
-PORT_TRAIT(HEARS_REPORTS, set_vo_target);
 
 // The microcontroller of a receiver that is only diodes. It averages its two readings, and reports them on the wire.
 class Reporter {
@@ -328,4 +296,57 @@ private:
             for (int bit = 0; bit < 10; bit++, time += bit_time_) wire.send((0x200 | byte << 1) >> bit & 1, time);
         }
     }
+};
+
+PORT_TRAIT(TAKES_I1, set_i1);
+PORT_TRAIT(HAS_LINK_RX, set_link_rx);
+PORT_TRAIT(IS_RECEIVER, set_overvoltage);
+
+// All of that, wired to each side's core or board by the ports that it has. `drive_*` comes just before each edge of
+// that side's clock, and `hand_over` is the ADC's.
+class LinkWiring {
+public:
+    OutputSensors output;
+
+    void apply_settings(Settings& s) {
+        output.apply_settings(s), transmitter_.apply_settings(s), wire_.apply_settings(s), reporter_.apply_settings(s);
+        primary_adc_.apply_settings(s, "i1_"), secondary_adc_.apply_settings(s, "");
+        has_wire_ = s["has_wire"], has_reports_ = s["has_reports"];
+    }
+
+    void read_profiles(Settings& s) { sense_error_ = Profile::read(s, "vo_sense_error"); }
+
+    template <class Rtl, class HandOver = std::nullptr_t>
+    [[gnu::always_inline]] void drive_primary(Rtl& rtl, const Circuit& circuit, HandOver hand_over = {}) {
+        if constexpr (HAS_LINK_RX<Rtl>)
+            if (has_wire_) rtl.set_link_rx(wire_.receive(circuit.time));
+        if constexpr (TAKES_I1<Rtl> || HAS_ADC_PINS<Rtl>) {
+            transmitter_.follow(circuit);
+            const auto ig = [&] { return transmitter_.read_ig(); };
+            const auto i1 = [&] { return transmitter_.read_i1(); };
+            primary_adc_.drive(rtl, circuit.time, ig, i1, hand_over);
+            if (has_reports_ && reporter_.due()) reporter_.sample(circuit, sense_error_.at(circuit.time), wire_);
+        }
+    }
+
+    template <class Rtl, class HandOver = std::nullptr_t>
+    [[gnu::always_inline]] void drive_secondary(Rtl& rtl, const Circuit& circuit, double time,
+                                                HandOver hand_over = {}) {
+        if constexpr (IS_RECEIVER<Rtl>) {
+            if (has_wire_) wire_.send(rtl.link_tx(), time);
+            rtl.set_overvoltage(output.overvoltage(circuit.output_voltage()));
+            if (output.due()) output.follow(circuit.output_voltage() + sense_error_.at(time), circuit.load_current());
+            const auto vo = [&] { return output.read_voltage(output.voltage()); };
+            const auto io = [&] { return output.read_current(output.current()); };
+            secondary_adc_.drive(rtl, time, vo, io, hand_over);
+        }
+    }
+
+private:
+    TransmitterSensors transmitter_;
+    Adc primary_adc_, secondary_adc_;
+    Wire wire_;
+    Reporter reporter_;
+    Profile sense_error_{};
+    bool has_wire_ = false, has_reports_ = false;
 };

@@ -294,7 +294,7 @@ class TransmitterBoard(BoardLogic):
         m.d.comb += [core.link_rx.eq(self.link_rx), self.registers.link.eq(link), self.registers.has_wire.eq(1)]
 
     def _add_sensing(self, m: Module) -> Value:
-        """Reads i1 on the converter's second channel. Returns the board's activity."""
+        """Reads i1 on the converter's second channel, and ig on its first. Returns the board's activity."""
         assert self._design.transmitter
         core, adc = self.core, self._add_adc(m)
         full_scale = float_to_word(self._design.transmitter.current_full_scale)
@@ -305,9 +305,22 @@ class TransmitterBoard(BoardLogic):
         for each in Activity:
             with m.If(core.activity == each):
                 m.d.sync += activity.eq(BoardActivity[each.name])
+        if self._role.senses_supply:
+            self._add_supply_sensor(m, adc.vo)
+            # With no current in the tank, there is none from the supply either.
+            with m.If(core.no_supply_reading & (core.activity != Activity.SENSOR_FAILED)):
+                m.d.sync += activity.eq(BoardActivity.NO_SUPPLY_READING)
         with m.If(core.probing):
             m.d.sync += activity.eq(BoardActivity.BURSTING)
         return activity
+
+    def _add_supply_sensor(self, m: Module, ig: Value) -> None:
+        transmitter = self._design.transmitter
+        assert transmitter and transmitter.supply_full_scale
+        full_scale = float_to_word(transmitter.supply_full_scale)
+        m.d.comb += [self.core.ig.eq(ig), self.registers.supply_full_scale.eq(full_scale)]
+        with m.If(self.commands.strobes[Command.FETCH]):  # both of its bytes must come from one sample
+            m.d.sync += self.registers.measured_ig.eq(ig)
 
     def _add_burst(self, m: Module, barred: Value) -> None:
         core = self.core
