@@ -5,7 +5,6 @@ import inspect
 import math
 import numbers
 import os
-import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import is_dataclass
 from enum import Enum
@@ -18,11 +17,14 @@ from numpy.typing import NDArray
 
 from tsepdm.runtime.errors import InputError, bad_value
 
-_OURS = "tsepdm"  # as all four packages begin
+_Check = Callable[[str, Any], object]  # gives an argument of that name in the form that the call needs
+
 _MADE_BY = {
     "Spec": "load_spec(path), or a design's .spec",
     "Design": "make_design(load_spec(path))",
     "LoopFilter": "design.core(side).loop_filter",
+    "Ntf": "Ntf.notched(0.075)",
+    "WordFormat": "design.loop_filter.words",
     "ModulatorSpec": "design.spec.modulator",
     "Scenario": "Scenario(d1=0.5)",
     "Simulation": "simulate(design)",
@@ -72,7 +74,7 @@ def check_public_calls(package: dict[str, Any]) -> None:
 
 
 def _check_methods(kind: Any) -> None:
-    if _is_ours(kind.__init__) and not is_dataclass(kind):  # a dataclass checks its own fields
+    if not (is_dataclass(kind) or issubclass(kind, Enum | Exception)):  # a dataclass checks its own fields
         kind.__init__ = _checked(kind.__init__)
     for name in [name for name in vars(kind) if not name.startswith("_") and name != "elaborate"]:
         if isinstance(member := vars(kind)[name], classmethod):
@@ -82,51 +84,53 @@ def _check_methods(kind: Any) -> None:
 
 
 def _checked(call: Callable[..., Any]) -> Callable[..., Any]:
+    code = inspect.unwrap(call).__code__
+    names = code.co_varnames[: code.co_argcount]
+    checks = {name: _check_for(call.__name__, annotation) for name, annotation in call.__annotations__.items()}
+
+    def taken(name: str, value: object) -> object:
+        check = checks.get(name)
+        return check(name, value) if check else value
+
     @functools.wraps(call)
     def checking(*args: object, **kwargs: object) -> Any:
-        if sys._getframe(1).f_globals.get("__name__", "").startswith(_OURS):  # mypy has checked our own calls
-            return call(*args, **kwargs)
-        names = inspect.getfullargspec(inspect.unwrap(call)).args
-        positional = [_taken(call, name, value) for name, value in zip(names, args, strict=False)]
-        return call(*positional, *args[len(names) :], **{name: _taken(call, name, kwargs[name]) for name in kwargs})
+        return call(*map(taken, names, args), *args[len(names) :], **{key: taken(key, kwargs[key]) for key in kwargs})
 
     return checking
 
 
-def _taken(call: Callable[..., Any], name: str, value: Any) -> Any:
-    """`value` in the form that its annotation asks for. Quantities and choices are left to the call's own parser."""
-    annotation: Any = call.__annotations__.get(name, object)
+def _check_for(call: str, annotation: Any) -> _Check | None:
+    """Quantities and choices have none, as the call's own parser reads them."""
     options = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
-    kinds = [get_origin(option) or option for option in options if option is not NoneType]
-    if value is None and NoneType in options:
-        return None
+    kinds = tuple(get_origin(option) or option for option in options if option is not NoneType)
+    check = _CHECKS.get(kinds)
     if os.PathLike in kinds:
-        return _path(call.__name__, name, value)
-    if kinds == [str]:
-        return _text(name, value)
-    if kinds == [bool]:
-        if not (np.ndim(value) == 0 and value in (0, 1)):
-            raise bad_value(name, value, "write True or False")
-        return bool(value)
-    if kinds == [int]:
-        if not (_is_number(value) and value >= 0 and float(value).is_integer()):
-            raise bad_value(name, value, "it must be a whole number, and not negative")
-        return int(value)
-    if kinds == [float] and not (_is_number(value) and not math.isnan(value)):
-        raise bad_value(name, value, "write a plain number, in SI units")
-    if kinds == [Sequence]:
-        return _listed(value)
-    if Iterable[str] in options:
-        texts = [_text(f"an entry of {name}", text) for text in _listed(() if value is None else value)]
-        return value if isinstance(value, Mapping) else texts
-    if _is_ours(kinds[0]) and isinstance(kinds[0], type) and not issubclass(kinds[0], Enum):
-        allowed, wanted = tuple(kind for kind in kinds if _is_ours(kind) or kind is str), kinds[0].__name__
-        for each in value.values() if Mapping in kinds and isinstance(value, Mapping) else [value]:
-            if not isinstance(each, allowed):
-                raise _wrong_type(
-                    name, each, f"a {wanted}" + (f", such as {_MADE_BY[wanted]}" if wanted in _MADE_BY else "")
-                )
+        check = functools.partial(_path, _WRITES.get(call))
+    elif kinds and isinstance(kinds[0], type) and kinds[0].__name__ in _MADE_BY:
+        check = functools.partial(_instance, kinds)
+    if check and NoneType in options:
+        return lambda name, value: None if value is None else check(name, value)
+    return check
+
+
+def _instance(kinds: tuple[type, ...], name: str, value: object) -> object:
+    wanted = kinds[0].__name__
+    for each in value.values() if Mapping in kinds and isinstance(value, Mapping) else [value]:
+        if not isinstance(each, kinds):
+            raise _wrong_type(name, each, f"a {wanted}, such as {_MADE_BY[wanted]}")
     return value
+
+
+def _path(own_suffix: str | None, name: str, value: object) -> object:
+    if not isinstance(value, str | os.PathLike):
+        raise _wrong_type(name, value, "a path")
+    path = Path(value)
+    if (suffix := path.suffix.lower()) in _FORMATS:
+        if name == "out" and not path.is_dir():
+            raise bad_value(name, str(value), f"that is to be a folder, so leave out {path.suffix}")
+        if own_suffix not in (None, suffix):
+            raise bad_value(name, str(value), f"this writes a {own_suffix} file, so end its name with that")
+    return path.expanduser() if path.parts[:1] == ("~",) else value
 
 
 def _text(name: str, value: object) -> str:
@@ -135,30 +139,48 @@ def _text(name: str, value: object) -> str:
     return str(os.fspath(value))
 
 
-def _listed(value: Any) -> list[Any]:
+def _flag(name: str, value: Any) -> bool:
+    if not (np.ndim(value) == 0 and value in (0, 1)):
+        raise bad_value(name, value, "write True or False")
+    return bool(value)
+
+
+def _whole(name: str, value: Any) -> int:
+    if not (_is_number(value) and value >= 0 and float(value).is_integer()):
+        raise bad_value(name, value, "it must be a whole number, and not negative")
+    return int(value)
+
+
+def _number(name: str, value: Any) -> Any:
+    if not _is_number(value) or math.isnan(value):
+        raise bad_value(name, value, "write a plain number, in SI units")
+    return value
+
+
+def _listed(name: str, value: Any) -> list[Any]:
     """One item stands for a list of it."""
     return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+
+
+def _overrides(name: str, value: object) -> object:
+    texts = [_text(f"an entry of {name}", text) for text in _listed(name, () if value is None else value)]
+    return value if isinstance(value, Mapping) else texts
+
+
+# By the types that an annotation allows.
+_CHECKS: dict[tuple[type, ...], _Check] = {
+    (str,): _text,
+    (bool,): _flag,
+    (int,): _whole,
+    (float,): _number,
+    (Sequence,): _listed,
+    (Iterable, Mapping): _overrides,
+}
 
 
 def _is_number(value: object) -> bool:
     return isinstance(value[()] if isinstance(value, np.ndarray) else value, numbers.Real)
 
 
-def _is_ours(item: object) -> bool:
-    return getattr(item, "__module__", "").startswith(_OURS)
-
-
 def _wrong_type(name: str, value: object, wanted: str) -> InputError:
     return InputError(f"{name} is of type {type(value).__name__}: give {wanted}")
-
-
-def _path(call: str, name: str, value: object) -> object:
-    if not isinstance(value, str | os.PathLike):
-        raise _wrong_type(name, value, "a path")
-    path = Path(value)
-    if (suffix := path.suffix.lower()) in _FORMATS:
-        if name == "out" and not path.is_dir():
-            raise bad_value(name, str(value), f"that is to be a folder, so leave out {path.suffix}")
-        if suffix != _WRITES.get(call, suffix):
-            raise bad_value(name, str(value), f"this writes a {_WRITES[call]} file, so end its name with that")
-    return path.expanduser() if path.parts[:1] == ("~",) else value

@@ -69,9 +69,9 @@ class BoardLink:
     threads can share a port.
     """
 
-    def __init__(self, port: str, *, baud: int = BoardSpec.baud, timeout: float | str = 2.0) -> None:
+    def __init__(self, port: str, *, baud: int | str = BoardSpec.baud, timeout: float | str = 2.0) -> None:
         self._timeout = Quantity("s", 0.01, 600, "2s").parse("timeout", timeout)
-        baud = BoardSpec(baud=baud).baud
+        baud = BoardSpec().with_given(baud=baud).baud
         if (usb := usb_port(port)) and usb.use == "programming":
             raise ToolError(f"{port} is the channel that programs the FPGA; `tsepdm ctl ports` shows the control port")
         self._port = SharedPort(port, baud=baud, timeout=self._timeout, turn_timeout=2 * _TRIES * self._timeout)
@@ -240,7 +240,7 @@ class Port:
         return asdict(self)
 
 
-def list_ports(port: str | None = None, *, baud: int = BoardSpec.baud, timeout: float | str = 0.25) -> list[Port]:
+def list_ports(port: str | None = None, *, baud: int | str = BoardSpec.baud, timeout: float | str = 0.25) -> list[Port]:
     """Every USB serial port, or `port` alone, with the side of the board that answers there.
 
     Unless it is named, a port is opened only if its USB description is that of a listed board's control port. The
@@ -254,7 +254,7 @@ def list_ports(port: str | None = None, *, baud: int = BoardSpec.baud, timeout: 
     ]
 
 
-def _ask(name: str, usb: UsbPort | None, baud: int, timeout: float | str) -> Port:
+def _ask(name: str, usb: UsbPort | None, baud: int | str, timeout: float | str) -> Port:
     try:
         with BoardLink(name, baud=baud, timeout=timeout) as link:
             status = link.status()
