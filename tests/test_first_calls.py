@@ -106,3 +106,8 @@ def test_a_plot_is_in_the_format_of_its_suffix():
         assert sim.write_sweep_plot(result, name).read_bytes().startswith(start)
     with pytest.raises(InputError, match="svg"):
         sim.write_sweep_plot(result, "a.csv")
+
+
+def test_a_callers_own_name_does_not_turn_the_checks_off():
+    with pytest.raises(InputError, match="load_spec"):
+        exec("make_design('tank.toml')", {"__name__": "tsepdm_trials", "make_design": tsepdm.make_design})

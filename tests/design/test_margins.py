@@ -5,9 +5,11 @@ import pytest
 from helpers import codes, design_with
 from tsepdm import LoopFilter
 from tsepdm.design.board_filter import on_a_board
+from tsepdm.design.trips import start_peaks
 from tsepdm.design.word_lengths import check_stability, integer_bits_for
 from tsepdm.spec.spec import current_limits
 from tsepdm_sim import Scenario, simulate
+from tsepdm_sim.cosim.regulation import lock_losses
 
 slow = pytest.mark.slow
 BEAT = 0.963  # the density at which the paper's tank is excited most
@@ -56,3 +58,38 @@ def test_a_board_has_room_for_a_notch_at_half_or_twice_its_frequency(notch):
 @pytest.mark.parametrize("k", [0.02, 0.04, 0.08])
 def test_the_default_pole_radius_does_not_overload_the_quantiser(k):
     assert design_with(f"tank.k={k}").stability.error_in_range
+
+
+@slow
+def test_the_default_lock_count_takes_no_stray_ringing_for_a_current():
+    stalling, design = Scenario(d1=0.05), design_with()
+    assert lock_losses(simulate(design_with("protection.lock_count=8"), stalling, time="5ms").states, 0) > 10
+    run = simulate(design, stalling, time="5ms")
+    assert not run.secondary_locked and not lock_losses(run.states, 0)
+    assert locks(design, Scenario(), time=design.spec.protection.soft_start / 3)
+
+
+@slow
+@pytest.mark.parametrize("key", ["tank.k=0.3", "tank.k=0.42", "bridges.secondary=half"])
+def test_the_default_lock_window_lets_the_secondary_lock(key):
+    assert locks(design_with(key), Scenario(d1=0.4))
+    if key == "tank.k=0.42":
+        assert not locks(design_with(key, "protection.lock_window=0.15"), Scenario(d1=0.4))
+
+
+def locks(design, scenario, time="15ms"):
+    """Once, and for good."""
+    run = simulate(design, scenario, time=time)
+    return run.secondary_locked and not lock_losses(run.states, 0)
+
+
+@slow
+def test_a_start_rings_as_into_a_short_only_while_the_output_is_low():
+    def foreseen_and_real_i1(*load):
+        design = design_with("bridges.secondary=diodes", "tank.k=0.35", "protection.current_limit=500A", *load)
+        return start_peaks(design.spec, design.core("primary"))[0], simulate(design, time="3ms").figures.i1_peak
+
+    foreseen, real = foreseen_and_real_i1("load.battery=0.3V", "load.battery_resistance=10mOhm")
+    assert real < foreseen < 1.25 * real
+    foreseen, real = foreseen_and_real_i1("load.resistance=14", "load.capacitance=47uF")
+    assert foreseen < real

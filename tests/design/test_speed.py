@@ -50,6 +50,10 @@ def test_the_smallest_modulator_that_fits_is_used(clock, core, board):
     assert design.loop_filter == design_with().loop_filter
 
 
+def test_the_cure_that_is_built_for_airfuel_has_the_highest_clock():
+    assert cured("airfuel").timing.clock == 150e6
+
+
 def test_a_half_bridge_has_a_whole_cycle_for_its_step():
     design = design_with("timing.clock=14.4MHz", "bridges.secondary=half")
     assert [design.core(side).bits_per_clock for side in SIDES] == [2, 1]

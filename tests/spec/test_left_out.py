@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import pytest
 
 from helpers import TANKS, design_with
-from tsepdm import InputError, Spec, load_spec, make_design, override_spec
+from tsepdm import InputError, Spec, load_spec, make_design, override_spec, write_spec
 from tsepdm.spec.spec import SECTIONS, given_keys
 
 WEAK = {"tank.k": 0.04}
@@ -41,3 +41,11 @@ def test_a_section_that_is_left_out_is_false_and_cannot_be_changed():
     for section, change in ((spec.load, {"resistance": 10}), (spec.regulator, {"current": 2})):
         with pytest.raises(InputError, match="has no"):
             replace(section, **change)
+
+
+def test_a_key_that_always_has_a_value_holds_it_and_follows_the_others():
+    spec = load_spec(None, {"modulator.k_tolerance": 0.2, "board.name": "ulx3s-25f"})
+    for tank, k in ((spec.tank, 0.15), (replace(spec, tank=replace(spec.tank, k=0.3)).tank, 0.3)):
+        assert (tank.k_min, tank.k_max, tank.Vg_min, tank.Vg_max) == pytest.approx((0.8 * k, 1.2 * k, 50, 50))
+    assert (spec.modulator.notch, spec.timing.clock, spec.timing.blanking) == (0.075, 120e6, 1 / 1.2e6)
+    assert spec.protection.accept == () and load_spec(write_spec("tank.toml", spec)) == spec

@@ -62,17 +62,13 @@ def essentials(spec: Spec) -> Spec:
     """The part of a spec that decides its tank. The searches are cached by it, so a cure seldom repeats one."""
     (lowest, highest), asked = coupling_range(spec), spec.regulator
     return Spec(
-        tank=replace(spec.tank, k_min=lowest, k_max=highest),
+        tank=spec.tank.with_given(k_min=lowest, k_max=highest),
         bridges=spec.bridges,
         timing=spec.timing,
         load=replace(spec.load, capacitance=_ANY_CAPACITANCE) if asked else spec.load,
         regulator=asked and RegulatorSpec(voltage=asked.voltage, current=asked.current, link=asked.link),
         transmitter=TransmitterSpec(sensing=spec.transmitter.sensing),
     )
-
-
-def _given(spec: Spec) -> tuple[float | None, ...]:
-    return tuple(map(spec.tank.given().get, ("C1", "C2")))
 
 
 def _least_detuned(spec: Spec, *, light: bool) -> _Capacitors | None:
@@ -82,7 +78,8 @@ def _least_detuned(spec: Spec, *, light: bool) -> _Capacitors | None:
     times = [spec.timing.dead_time * each for each in factors]
     timed = [replace(resonant, timing=replace(spec.timing, dead_time=time)) for time in times]
     timed = [timed[0], *(each for each in timed[1:] if each.timing.dead_time * spec.tank.fs < _LONGEST_DEAD_TIME)]
-    found = [pair for each in timed if (pair := _search(each, _given(spec), light=light))]
+    kept = spec.tank.if_given("C1"), spec.tank.if_given("C2")
+    found = [pair for each in timed if (pair := _search(each, kept, light=light))]
     return min(found, key=lambda pair: pair[0] / pair[1], default=None)
 
 
@@ -92,7 +89,7 @@ def capacitor_findings(spec: Spec) -> Iterator[Finding]:
         return
     tank, resonant = spec.tank, essentials(_with_capacitors(spec, _resonant(spec)))
     # They were chosen for any board, and are judged on this one.
-    resonant = replace(resonant, timing=replace(spec.timing, clock=clock_of(spec))) if spec.board.name else resonant
+    resonant = replace(resonant, timing=spec.timing.with_given(clock=clock_of(spec))) if spec.board.name else resonant
     if not (failure := _Judge(resonant, light=True).failure((tank.C1, tank.C2))):
         return
     code, problem = "tolerances", _describe(spec, failure)

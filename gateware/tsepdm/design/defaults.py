@@ -22,11 +22,15 @@ _PAPER_BEAT = 20e3  # fs·(1 − 1/√(1 + k)), of the lower mode
 _LONGEST_RAMP, _MOST_LOCK_COUNT, _WIDEST_LOCK_WINDOW = 0.1, 1024, 0.25  # the ends of those keys' ranges
 _LONGEST_MIN_PULSE = 0.2  # of a period. The shortest half period is 0.375 of one, which leaves room for the dead time
 _REPORTS_IN_TIMEOUT = 4  # so that two reports in a row can be lost
-# These are empirical, and no test bounds them.
+# Empirical, and bounded by test_the_default_lock_count_takes_no_stray_ringing_for_a_current.
 _PAPER_LOCK_COUNT = 128
+# A bootstrap capacitor must last for a period, so a slow link's is larger and takes longer to charge. The count is a
+# convention, which the manual states.
 _PRECHARGE_CYCLES = 6
+# The tank's modes have half periods of √(1 ± k) times the usual one, which leave a window of 15 % at k = 0.28 and
+# 0.32. That window is empirical. test_the_default_lock_window_lets_the_secondary_lock bounds both.
 _STRONG_COUPLING = 0.3
-_CEILING_SLEW_BEATS = 2
+_CEILING_SLEW_BEATS = 2  # empirical, and no test bounds it
 
 
 def complete_spec(spec: Spec) -> Spec:

@@ -344,7 +344,7 @@ def with_findings(design: Design, findings: Sequence[Finding]) -> Design:
 
 
 def _is_accepted(spec: Spec, finding: Finding) -> bool:
-    return finding.severity == "danger" and finding.code in (spec.protection.accept or ())
+    return finding.severity == "danger" and finding.code in spec.protection.accept
 
 
 def _text(spec: Spec, finding: Finding) -> str:
@@ -381,7 +381,7 @@ def require_buildable(design: Design) -> None:
     """Refuse a design from which nothing that can reach a real bridge may be made."""
     refuse_study(design)
     if dangers := design.dangers:
-        codes = sorted({*(design.spec.protection.accept or ()), *(each.code for each in dangers)})
+        codes = sorted({*design.spec.protection.accept, *(each.code for each in dangers)})
         lines = [
             "a design with a danger is not exported",
             *(f"danger ({each.code}): {each.text}" for each in dangers),

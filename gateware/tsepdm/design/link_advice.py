@@ -211,7 +211,7 @@ def _soft_switching_cures(spec: Spec) -> Iterator[tuple[str, list[float]]]:
         longer = (math.floor((timing.dead_time + n * step) * clock) / clock for n in range(1, _STEPS))
         yield "timing.dead_time", [math.floor(time * 1e9) / 1e9 for time in longer if time < half_period / 6]
     if bridge_kind(spec, "secondary").switched:
-        most = min(half_period / 4, timing.blanking or math.inf) - 2 / clock
+        most = min(half_period / 4, timing.blanking) - 2 / clock
         step = max(step, 1 / reference_clock(spec))  # so that a faster clock leaves the same margin
         leads = (round(timing.phase_lead - n * step, 9) for n in range(1, _STEPS))
         yield "timing.phase_lead", [lead for lead in leads if -lead < most]

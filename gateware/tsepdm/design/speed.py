@@ -34,7 +34,7 @@ _CLOCKS = {DEFAULT_CLOCK: "", 120e6: ", on an ECP5 board", 150e6: ", on an ECP5 
 
 def check_board_clock(spec: Spec) -> None:
     asked, clock = spec.timing.clock, clock_of(spec)
-    if asked and abs(clock / asked - 1) > _CLOCK_TOLERANCE:
+    if abs(clock / asked - 1) > _CLOCK_TOLERANCE:
         problem = f"the nearest that the PLL of {spec.board.name} makes is {format_quantity(clock, 'Hz', 6)}"
         finding = Finding("no-such-clock", problem, {"timing.clock": clock})
         raise refuse("timing.clock", format_quantity(asked, "Hz"), finding)
@@ -86,7 +86,7 @@ def _check_fast_link(spec: Spec, loop: LoopFilter) -> None:
     best, clocks = fast_clock(fs, clock_source(spec.board)), round(clock / (2 * fs))
     needed = modulator_clocks(on_a_board(loop), MOST_BITS_PER_CLOCK, live=True)
     at_clock = f"at {format_quantity(clock, 'Hz', 7)}"
-    if fs > HIGHEST_FAST_FS * (1 + FAST_FS_TOLERANCE) and (not spec.timing.clock or 2 * clocks < needed):
+    if fs > HIGHEST_FAST_FS * (1 + FAST_FS_TOLERANCE) and (not spec.timing.is_given("clock") or 2 * clocks < needed):
         limit = format_quantity(HIGHEST_FAST_FS, "Hz", 3)
         raise _refusal(spec, f"the modulator cannot keep up; the highest fs that can be built is {limit}")
     if 2 * clocks < needed:
@@ -109,7 +109,7 @@ def _wrong_clock(spec: Spec, problem: str, best: float) -> Refusal:
         return _refusal(spec, problem, {"timing.clock": best})
     family, oscillator = LISTED_BOARDS[FAST_BOARD]
     problem += f"; this board's PLL makes no clock that fits from its {format_quantity(source[1], 'Hz')} oscillator"
-    clock = {"timing.clock": fast_clock(fs)} if spec.timing.clock else {}
+    clock = {"timing.clock": fast_clock(fs)} if spec.timing.is_given("clock") else {}
     if spec.board.name != CUSTOM_BOARD:
         return _refusal(spec, problem, {"board.name": FAST_BOARD, **clock}, f"would do, or --board {FAST_BOARD}")
     if source[0] == family:
@@ -126,7 +126,7 @@ def fast_link_notes(spec: Spec, timing: Timing) -> list[str]:
     if not is_fast(spec):
         return []
     tried = (steps / _FINE_CLOCK for steps in range(1, round(_FINE_CLOCK / (6 * timing.fs)) + 1))
-    fine = (replace(spec.timing, clock=_FINE_CLOCK, dead_time=time) for time in tried)
+    fine = (spec.timing.with_given(clock=_FINE_CLOCK, dead_time=time) for time in tried)
     points = {each.dead_time: solve_link(replace(with_board(spec, None), timing=each)) for each in fine}
     best = max(points, key=lambda time: (round(points[time].efficiency or 0, 3), points[time].output_power))
     clocks, offset = int(timing.half_period), format_quantity(abs(timing.fs - spec.tank.fs), "Hz", 2)

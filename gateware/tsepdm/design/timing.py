@@ -84,7 +84,7 @@ def derive_timing(spec: Spec, clock: float) -> Timing:
     exact = shortest if is_fast(spec) else exact
     dead = clocks_at_least(asked.dead_time, clock)
     min_pulse = clocks_at_least(asked.min_pulse, clock)
-    blanking = clocks_at_least(asked.blanking, clock) if asked.blanking else round(exact / 2)
+    blanking = clocks_at_least(asked.blanking, clock) if asked.is_given("blanking") else round(exact / 2)
     lead = round(asked.phase_lead * clock)
     check_fit(clock, exact, shortest, dead=dead, min_pulse=min_pulse, blanking=blanking, lead=lead)
 

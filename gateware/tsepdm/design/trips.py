@@ -38,7 +38,9 @@ _CAPACITOR_ROOM = 1.2  # empirical, bounded from below by test_design_warns_wher
 # test_a_start_that_trips_is_foreseen_with_limits_that_do.
 _START_ROOM = 1.25
 _ROUNDING = 1.05  # rounding to two digits moves a level by up to 5 %
-_AS_GOOD_AS_EMPTY = 0.02  # empirical: a share of the input voltage, as the secondary sees it
+# Empirical: a share of the input voltage, as the secondary sees it. Bounded by
+# test_a_start_rings_as_into_a_short_only_while_the_output_is_low.
+_AS_GOOD_AS_EMPTY = 0.02
 _MOST_STEPS = 8192  # a slower ramp lingers at the same densities, and shows nothing new
 
 _PARTING = "parting-coils"

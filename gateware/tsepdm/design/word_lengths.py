@@ -36,7 +36,7 @@ _TRIAL_SPACING = 331  # codes: 0.5 %, and a prime, so that no trial is a simple 
 _TRIALS_NEAR_AN_END = 40  # about three to an octave, from one code to a density of 1/16
 
 _TRIAL_INTEGER_BITS = 16  # before the states' peak is known: room for any
-_UNSTABLE_INTEGER_BITS = 8  # empirical: beyond the states of a stable loop
+_UNSTABLE_INTEGER_BITS = 8  # as the manual states; the tuner takes no modulator that needs more
 
 
 @dataclass(frozen=True)

@@ -31,10 +31,11 @@ FAST_FS_TOLERANCE = 15e3 / 6.78e6  # half the width of the ISM band
 FAST_BOARD = "ulx3s-25f"  # its clocks are chosen from if the spec names no board; every listed ECP5 board makes them
 
 _FEWEST_FAST_CLOCKS = 9  # a board's fastest modulator takes 17 or 18 for a step
-_HIGHEST_CLOCK = 150e6  # empirical: what the gateware meets on an ECP5
+# Empirical: what the gateware meets on an ECP5. test_the_cure_for_too_few_clocks_builds builds a board at this clock.
+_HIGHEST_CLOCK = 150e6
 HIGHEST_FAST_FS = _HIGHEST_CLOCK / (2 * _FEWEST_FAST_CLOCKS)
 _DEAD_CLOCKS = 2  # the default, as the key's meaning states it
-_ISM_BANDS = ((6.765e6, 6.795e6), (13.553e6, 13.567e6))  # the first is in No. 5.138 of the ITU Radio Regulations
+_ISM_BANDS = ((6.765e6, 6.795e6), (13.553e6, 13.567e6))  # Nos. 5.138 and 5.150 of the ITU Radio Regulations
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -156,6 +156,10 @@ class Section:
     def is_given(self, key: str) -> bool:
         return key not in self.left_out
 
+    def if_given(self, key: str) -> Any:
+        """The user's value, or None."""
+        return getattr(self, key) if self.is_given(key) else None
+
     def given(self) -> dict[str, Any]:
         """What the user asked for."""
         return {key.name: getattr(self, key.name) for key in fields(self) if self.is_given(key.name)}
@@ -180,5 +184,6 @@ class Section:
         return copy
 
 
-# `dataclasses.replace` passes this to the copy, which so tells the keys that the caller set from those that it kept.
+# `dataclasses.replace` hands a copy the derived values along with the caller's, and this section too. So the copy can
+# tell them apart. It goes by identity, since a caller's `phase_lead=0.0` may equal the value that was derived.
 Section._original = property(lambda self: self)  # type: ignore[attr-defined]

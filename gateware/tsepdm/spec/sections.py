@@ -101,25 +101,21 @@ class TankSpec(Section):
         Quantity("A", 0.01, 1e4, "3A"), "The highest RMS current that one of those capacitors may carry.", 3.0
     )
     k: float = spec_key(COUPLING, "The coupling coefficient.")
-    k_min: float | None = spec_key(
-        COUPLING,
-        "The lowest coupling to which the coils can move. The default is k, lowered by modulator.k_tolerance.",
-        None,
+    k_min: float = derived_key(
+        COUPLING, "The lowest coupling to which the coils can move. The default is k, lowered by modulator.k_tolerance."
     )
-    k_max: float | None = spec_key(
-        COUPLING,
-        "The highest coupling to which the coils can move. The default is k, raised by modulator.k_tolerance.",
-        None,
+    k_max: float = derived_key(
+        COUPLING, "The highest coupling to which the coils can move. The default is k, raised by modulator.k_tolerance."
     )
     Vg: float = spec_key(_VOLTAGE, "The DC supply voltage.")
-    Vg_min: float | None = spec_key(_VOLTAGE, "The lowest supply voltage. The default is Vg.", None)
-    Vg_max: float | None = spec_key(_VOLTAGE, "The highest supply voltage. The default is Vg.", None)
+    Vg_min: float = derived_key(_VOLTAGE, "The lowest supply voltage. The default is Vg.")
+    Vg_max: float = derived_key(_VOLTAGE, "The highest supply voltage. The default is Vg.")
     Vo: float = derived_key(_VOLTAGE, "The DC output voltage. Leave it out if the [load] sets it.")
     fs: float = spec_key(Quantity("Hz", 1e3, 50e6, "300kHz"), "The switching frequency.")
 
     def _check(self) -> None:
         for key in ("k", "Vg"):
-            usual, least, most = (getattr(self, key + end) for end in ("", "_min", "_max"))
+            usual, least, most = (self.if_given(key + end) for end in ("", "_min", "_max"))
             if least and least > usual:
                 raise bad_value(
                     f"tank.{key}_min", least, f"that is above {key} = {usual:.4g}; lower it, or leave it out"
@@ -266,11 +262,10 @@ class ModulatorSpec(Section):
         'Choose "notch", "first-order", "custom", or "tuned", which searches for the best NTF for this tank.',
         "notch",
     )
-    notch: float | None = spec_key(
+    notch: float = derived_key(
         NOTCH,
         "The notch's frequency, as a fraction of fs. The default is k/2, but it is kept near the middle of the "
         "range of k.",
-        None,
     )
     pole_radius: float = derived_key(
         POLE_RADIUS, "The radius of the notch NTF's three poles. The default follows from k.", 0.9
@@ -312,11 +307,10 @@ class TimingSpec(Section):
     """Gate timing. Protective times are rounded up to whole clocks."""
 
     title = "timing"
-    clock: float | None = spec_key(
+    clock: float = derived_key(
         Quantity("Hz", 1e6, 500e6, "48MHz"),
         "The FPGA's clock. The default is 48 MHz, or the board's own. For an fs above 3.5 MHz, tsepdm chooses the "
         "clock.",
-        None,
     )
     dead_time: float = derived_key(
         Quantity("s", 1e-10, 1e-4, "60ns"),
@@ -324,11 +318,10 @@ class TimingSpec(Section):
         "It is never under 1.5 times a switching_time.",
         60e-9,
     )
-    blanking: float | None = spec_key(
+    blanking: float = derived_key(
         Quantity("s", 1e-9, 1e-3, "833ns"),
         "The time after each zero crossing for which the secondary ignores its comparator. The default is a "
         "quarter of a period.",
-        None,
     )
     min_pulse: float = derived_key(
         Quantity("s", 1e-9, 1e-3, "200ns"),
@@ -391,11 +384,11 @@ class ProtectionSpec(Section):
         "senses its current.",
         None,
     )
-    accept: tuple[str, ...] | None = spec_key(
+    accept: tuple[str, ...] = spec_key(
         Codes((*DANGERS, *WARNINGS), '["parting-coils"]'),
         "The codes of dangers that do not apply to this link, or that you cover yourself. Any other danger stops "
         "`verilog`, `build` and `flash`.",
-        None,
+        (),
     )
 
 

@@ -106,8 +106,8 @@ class Spec:
     def _check_sensing(self) -> None:
         if not self.regulator:
             raise bad_value("transmitter.sensing", "true", "it follows a regulating receiver; give regulator.voltage")
-        stop, trip = self.transmitter.stop_current, self.protection.current_limit1
-        trip = trip if self.protection.is_given("current_limit1") else self.protection.current_limit
+        stop = self.transmitter.if_given("stop_current")
+        trip = self.protection.if_given("current_limit1") or self.protection.current_limit
         if stop and trip and stop >= trip:
             raise bad_value("transmitter.stop_current", stop, f"it must be below the primary's trip level, {trip:g} A")
 
@@ -124,7 +124,7 @@ class Spec:
     @property
     def notch(self) -> float:
         """The requested notch frequency, as a fraction of fs."""
-        return self.modulator.notch or central_coupling(self) / 2
+        return self.modulator.notch
 
     @property
     def current_limit(self) -> float:
@@ -134,6 +134,12 @@ class Spec:
 
 def _each_side(spec: Spec) -> dict[str, Any]:
     return {f"{key}{n}": getattr(spec.bridges, key) for key in ("diode_drop", "gate_voltage") for n in (1, 2)}
+
+
+def _ranges(spec: Spec) -> dict[str, float]:
+    k, supply, tolerance = spec.tank.k, spec.tank.Vg, spec.modulator.k_tolerance
+    couplings = {"k_min": k * (1 - tolerance), "k_max": min(k * (1 + tolerance), COUPLING.high)}
+    return couplings | {"Vg_min": supply, "Vg_max": supply}
 
 
 def _first_coils(spec: Spec) -> dict[str, float]:
@@ -148,13 +154,13 @@ def _first_coils(spec: Spec) -> dict[str, float]:
         raise InputError(f"[tank] lacks {names}: add each, or regulator.current, for which the coils are then chosen")
     omega = 2 * math.pi * tank.fs
     for n in missing:
-        if capacitance := tank.given().get(f"C{n}"):
+        if capacitance := tank.if_given(f"C{n}"):
             coil = format_quantity(1 / (omega**2 * capacitance), "H", 3).replace(" ", "")
             cure = f'it only suits one coil; also write L{n} = "{coil}", or leave both out to have them chosen'
             raise bad_value(f"tank.C{n}", format_quantity(capacitance, "F"), cure)
     current = regulator.current or regulator.voltage / load.resistance + (load.power or 0) / regulator.voltage
     swing1, swing2 = (bridge_kind(spec, side).swing for side in SIDES)
-    mean = 8 / math.pi**2 * swing1 * swing2 * tank.Vg / (omega * current * (tank.k_max or tank.k))
+    mean = 8 / math.pi**2 * swing1 * swing2 * tank.Vg / (omega * current * (tank.if_given("k_max") or tank.k))
     turns = swing1 * tank.Vg / (swing2 * regulator.voltage)
     coils = {"L1": mean * turns, "L2": mean / turns}
     return {key: min(max(coil, INDUCTANCE.low), INDUCTANCE.high) for key, coil in coils.items()}
@@ -201,6 +207,9 @@ def _load_parts(spec: Spec) -> dict[str, float]:
 # Each step gives the values for keys of one section that are left out, and can use those of the steps before it.
 _RESOLVING: tuple[tuple[str, Callable[[Spec], dict[str, Any]]], ...] = (
     ("bridges", _each_side),
+    ("tank", _ranges),
+    ("modulator", lambda spec: {"notch": central_coupling(spec) / 2}),
+    ("timing", lambda spec: {"clock": clock_of(spec), "blanking": 1 / (4 * spec.tank.fs)}),
     ("timing", lambda spec: {"dead_time": default_dead_time(spec)}),
     ("timing", lambda spec: {"phase_lead": -_added_lag(spec) / clock_of(spec)}),
     ("regulator", lambda spec: {"logic_from": _LOGIC_FROM * spec.regulator.voltage * bool(spec.regulator.boot_time)}),
@@ -257,12 +266,11 @@ def current_limits(spec: Spec) -> tuple[float, float]:
 
 def coupling_range(spec: Spec) -> tuple[float, float]:
     """The lowest and the highest k that the design must suit."""
-    tank, tolerance = spec.tank, spec.modulator.k_tolerance
-    return tank.k_min or tank.k * (1 - tolerance), tank.k_max or min(tank.k * (1 + tolerance), COUPLING.high)
+    return spec.tank.k_min, spec.tank.k_max
 
 
 def supply_range(spec: Spec) -> tuple[float, float]:
-    return spec.tank.Vg_min or spec.tank.Vg, spec.tank.Vg_max or spec.tank.Vg
+    return spec.tank.Vg_min, spec.tank.Vg_max
 
 
 def emptiest_battery(spec: Spec) -> float | None:
@@ -277,7 +285,7 @@ def coils_left_out(spec: Spec) -> tuple[int, ...]:
 
 def coils_move(spec: Spec) -> bool:
     """Whether the spec gives a range of k. `k_tolerance` alone only widens what is designed for."""
-    return bool(spec.tank.k_min or spec.tank.k_max)
+    return spec.tank.is_given("k_min") or spec.tank.is_given("k_max")
 
 
 def has_tolerances(spec: Spec) -> bool:
@@ -286,8 +294,8 @@ def has_tolerances(spec: Spec) -> bool:
 
 def has_ranges(spec: Spec) -> bool:
     """Whether the spec says in any way how far the real circuit strays."""
-    tank, load = spec.tank, spec.load
-    return bool(coils_move(spec) or has_tolerances(spec) or tank.Vg_min or tank.Vg_max or load.battery_min)
+    supply_moves = spec.tank.is_given("Vg_min") or spec.tank.is_given("Vg_max")
+    return bool(coils_move(spec) or has_tolerances(spec) or supply_moves or spec.load.battery_min)
 
 
 def central_coupling(spec: Spec) -> float:
@@ -306,14 +314,14 @@ def bridge_kind(spec: Spec, side: Side) -> BridgeKind:
 
 def is_fast(spec: Spec) -> bool:
     """Whether this is a fast link, as clocks.py describes it. A clock that is high enough makes it an ordinary one."""
-    few_clocks = (spec.timing.clock or 0) < 2 * spec.tank.fs * FEWEST_CLOCKS
+    few_clocks = (spec.timing.if_given("clock") or 0) < 2 * spec.tank.fs * FEWEST_CLOCKS
     return spec.tank.fs > FAST_FS and few_clocks and not BRIDGE_KINDS[spec.bridges.secondary].switched
 
 
 def clock_of(spec: Spec) -> float:
     """With `board.name`, it is the one that this board's PLL really gives."""
     source = clock_source(spec.board)
-    asked = spec.timing.clock or (fast_clock(spec.tank.fs, source) if is_fast(spec) else None)
+    asked = spec.timing.if_given("clock") or (fast_clock(spec.tank.fs, source) if is_fast(spec) else None)
     if not source:
         return asked or DEFAULT_CLOCK
     return nearest_pll(*source, asked or FPGAS[source[0]].default_clock).clock
@@ -340,7 +348,7 @@ def _added_lag(spec: Spec) -> int:
     clock, slower = clock_of(spec), reference_clock(spec)
     dead, slower_dead = (math.ceil(spec.timing.dead_time * each - 1e-9) / each for each in (clock, slower))
     lag = (SENSING_CLOCKS / slower + max(dead - slower_dead, 0)) * clock - SENSING_CLOCKS
-    longest = min(1 / (8 * spec.tank.fs), spec.timing.blanking or math.inf) * clock - 1
+    longest = min(1 / (8 * spec.tank.fs), spec.timing.blanking) * clock - 1
     return max(min(math.ceil(lag - 1e-9), math.floor(longest)), 0)
 
 

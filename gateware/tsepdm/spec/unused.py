@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tsepdm.spec.findings import UNUSED_WITHOUT_TUNING, Finding
 from tsepdm.spec.roles import WHO_SENSES_SUPPLY, role_of
 from tsepdm.spec.sections import NTF_TERMS
-from tsepdm.spec.spec import Spec, bridge_kind, changed_keys
+from tsepdm.spec.spec import Spec, bridge_kind, changed_keys, coils_move
 from tsepdm.spec.writer import spec_assignment
 
 VO_CURE = "for a battery at that voltage, write load.battery"
@@ -49,12 +49,12 @@ def _in_the_circuit(spec: Spec) -> Iterator[tuple[str, str]]:
 
 def _in_the_modulator(spec: Spec) -> Iterator[tuple[str, str]]:
     ntf = spec.modulator.ntf
-    if spec.tank.k_min and spec.tank.k_max:
+    if spec.tank.is_given("k_min") and spec.tank.is_given("k_max"):
         yield "modulator.k_tolerance", "tank.k_min and k_max give the range"
     if ntf in ("notch", "first-order"):
         yield " ".join(f"modulator.{key}" for key in NTF_TERMS), 'set ntf = "custom"'
         yield "modulator.min_density", _ONLY_FOR_TUNING
-    if ntf == "first-order" and not (spec.load or spec.tank.k_min or spec.tank.k_max):
+    if ntf == "first-order" and not (spec.load or coils_move(spec)):
         yield "modulator.k_tolerance", _ONLY_FOR_TUNING
     if ntf in ("first-order", "custom"):
         yield "modulator.notch modulator.pole_radius", f'ntf = "{ntf}" has no notch to set'

@@ -140,7 +140,7 @@ def toml_value(key: Field[Any], value: Any, *, exact: bool = True) -> str:
     """`value` as TOML, or the key's example if it has none."""
     kind = kind_of(key)
     has_unit = isinstance(kind, Quantity) and kind.unit
-    if value is None:
+    if value in (None, ()):
         return json.dumps(kind.example) if has_unit or isinstance(kind, Choice | Name) else kind.example
     if value == math.inf:
         return json.dumps(OPEN)
@@ -148,4 +148,4 @@ def toml_value(key: Field[Any], value: Any, *, exact: bool = True) -> str:
         short = format_quantity(value, kind.unit, 15 if exact else 4).replace(" ", "")
         if not exact or float(f"{value:.15g}") == value:  # not parsed, as a cure that was tried may be out of range
             return json.dumps(short)
-    return json.dumps(value)
+    return json.dumps(value if exact or not isinstance(value, float) else float(f"{value:.4g}"))

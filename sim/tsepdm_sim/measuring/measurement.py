@@ -76,9 +76,9 @@ class LinkMeasurement:
         keys |= {f"tank.{name}": float(f"{value:.{_DIGITS[name]}g}") for name, value in values.items()}
         if self.k is not None:
             k = keys.get("tank.k") or keys["tank.M"] / math.sqrt(tank.L1 * tank.L2)
-            if tank.k_min and tank.k_min > k:
+            if tank.is_given("k_min") and tank.k_min > k:
                 keys["tank.k_min"] = math.floor(k * 1000) / 1000
-            if tank.k_max and tank.k_max < k:
+            if tank.is_given("k_max") and tank.k_max < k:
                 keys["tank.k_max"] = math.ceil(k * 1000) / 1000
         write_keys(path, keys, as_read=as_read)
         return keys
