@@ -2,12 +2,15 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from tsepdm import load_spec
+from tsepdm.circuit.corners import Corner
+from tsepdm.spec.spec import coupling_range, supply_range
 from tsepdm_sim import make_design
 
 ROOT = Path(__file__).parent.parent
@@ -59,3 +62,16 @@ def amplitude_and_fluctuation(current):
 
 def codes(findings):
     return {finding.code for finding in findings}
+
+
+def random_corner(spec, random):
+    """Anywhere inside the ranges, with each part on its own."""
+    tank, load = spec.tank, spec.load
+    parts = {
+        key: float(getattr(tank, key) * (1 + getattr(tank, f"{key[0]}_tolerance") * random.uniform(-1, 1)))
+        for key in ("L1", "C1", "L2", "C2")
+    }
+    if load.battery is not None and load.battery_min:
+        load = replace(load, battery=float(random.uniform(min(load.battery_min, load.battery), load.battery)))
+    k, supply = (float(random.uniform(*ends)) for ends in (coupling_range(spec), supply_range(spec)))
+    return Corner(k=k, **parts, Vg=supply, load=load)

@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import importlib.metadata
 import json
 import os
 import signal
@@ -10,6 +9,12 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from tsepdm import CheckError, TsepdmError, show_progress
+from tsepdm.runtime.console import prepare_console
+from tsepdm.runtime.files import sparing
+from tsepdm.runtime.system import STOP_SIGNALS
+from tsepdm.spec.findings import DangerText, Refusal
+from tsepdm.version import __version__
 from tsepdm_cli.command import Command, Parser
 
 # Name: module and summary. Only the module of the command that runs is imported.
@@ -41,8 +46,6 @@ _INTERRUPTED, _BROKEN_PIPE = 130, 141  # as a shell reports SIGINT and SIGPIPE
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 for success, 1 for a failed check, and 2 for bad input or a missing tool."""
-    # Our matrices are tiny, and the threads of NumPy's BLAS would only spin on the cores that the simulations need.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         name = _top_parser().parse_args(words[:1] or ["--help"]).command
@@ -58,9 +61,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 @contextmanager
 def _as_a_program() -> Iterator[None]:
     """Each request to stop acts as Ctrl-C does, and any text can be printed."""
-    from tsepdm.runtime.console import prepare_console
-    from tsepdm.runtime.system import STOP_SIGNALS
-
     prepare_console()
     previous = {number: signal.signal(number, signal.default_int_handler) for number in STOP_SIGNALS}
     try:
@@ -80,7 +80,7 @@ def _top_parser() -> Parser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
-    parser.add_argument("--version", action="version", version=f"tsepdm {importlib.metadata.version('tsepdm')}")
+    parser.add_argument("--version", action="version", version=f"tsepdm {__version__}")
     return parser
 
 
@@ -94,10 +94,6 @@ def command_parser(name: str) -> tuple[Command, Parser]:
 
 
 def _run(name: str, words: list[str]) -> int:
-    from tsepdm import CheckError, TsepdmError, show_progress
-    from tsepdm.runtime.files import sparing
-    from tsepdm.spec.findings import DangerText, Refusal
-
     command, parser = command_parser(name)
     arguments = parser.parse_intermixed_args(words)
     try:

@@ -6,10 +6,10 @@ from helpers import LINKS, TANKS
 from tsepdm import InputError, format_spec, load_spec, make_design, override_spec
 from tsepdm.circuit.harmonic import solve_link
 from tsepdm.circuit.skipping import analyse_skipping
+from tsepdm.design.advice import link_findings
 from tsepdm.design.cures import is_ours_to_choose
 from tsepdm.design.defaults import complete_spec
 from tsepdm.design.facts import link_facts
-from tsepdm.design.link_advice import link_findings
 from tsepdm.spec.spec import current_limits
 
 

@@ -111,3 +111,10 @@ def test_where_cocotb_has_no_library_for_verilator_verify_uses_icarus(tsepdm, mo
     monkeypatch.setenv("PATH", "")
     ran = tsepdm("verify", "--only", "reset_and_idle")
     assert ran.status == 2 and "Icarus Verilog is missing" in ran.err and "cannot use Verilator" in ran.err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_the_command_starts_no_threads_for_blas(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
+    script = "import os, tsepdm_cli; print(len(os.listdir('/proc/self/task')))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "1"

@@ -11,7 +11,7 @@ import pytest
 
 from helpers import LINKS, TANKS, codes, design_with
 from tsepdm import InputError, load_spec, make_design
-from tsepdm.design.modulator_advice import TRY_TUNING
+from tsepdm.design.advice import TRY_TUNING
 from tsepdm.spec.codes import DANGERS, WARNINGS
 
 OFF_CENTRE = LINKS / "regulated" / "vehicle-off-centre.toml"

@@ -7,8 +7,8 @@ import pytest
 
 from helpers import codes
 from tsepdm import LoadSpec, Spec, TankSpec, make_design, override_spec
+from tsepdm.design.advice import link_findings
 from tsepdm.design.defaults import complete_spec
-from tsepdm.design.link_advice import link_findings
 from tsepdm_sim import Scenario, simulate
 
 EXCUSES = {"no-power", "no-power-at-corner", "primary-trips", "secondary-trips", "start-trips", "stiff-source"}

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from helpers import LINKS, TANKS, codes, design_with
+from helpers import LINKS, TANKS, codes, design_with, random_corner
 from results.regulator import at_every_corner
 from tsepdm import override_spec
-from tsepdm.circuit.corners import FIGURES, corners, random_corner
+from tsepdm.circuit.corners import FIGURES, corners
 from tsepdm.circuit.harmonic import solve_link
 from tsepdm_platforms.builder import spec_on_board
 from tsepdm_sim import Scenario, make_design, measure_loop_gain, simulate

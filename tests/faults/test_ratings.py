@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from helpers import LINKS, TANKS, design_with
-from tsepdm.circuit.corners import corners, random_corner
+from helpers import LINKS, TANKS, design_with, random_corner
+from tsepdm.circuit.corners import corners
 from tsepdm.circuit.skipping import analyse_skipping
 from tsepdm.runtime.process import parallel_map
 from tsepdm.spec.roles import is_regulated

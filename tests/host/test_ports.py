@@ -9,7 +9,7 @@ from serial.tools.list_ports_common import ListPortInfo
 
 from tsepdm.protocol import Command
 from tsepdm.runtime import system as windows_devices
-from tsepdm_platforms.host import usb
+from tsepdm_platforms.host import serial_port
 
 DEVICES = {
     "flash channel": (0x0403, 0x6010, "iCEBreaker V1.0e", "1-2:1.0"),
@@ -28,7 +28,7 @@ def desk(stand_in, monkeypatch):
     listed = [ListPortInfo(board.port) for board in boards.values()]
     for info, description in zip(listed, DEVICES.values(), strict=True):
         info.vid, info.pid, info.product, info.location = description
-    monkeypatch.setattr(usb, "comports", lambda: listed)
+    monkeypatch.setattr(serial_port, "comports", lambda: listed)
     return boards
 
 
@@ -76,8 +76,8 @@ def listed(name, product_id, product=None, location=None):
 
 def test_on_a_mac_the_channels_of_a_chip_are_told_apart_by_their_names(monkeypatch):
     ports = [listed(f"/dev/cu.usbserial-ib5A{channel}", 0x6010, "iCEBreaker V1.0e", "0-1") for channel in (1, 0)]
-    monkeypatch.setattr(usb, "comports", lambda: ports)
-    assert [(port.name[-1], port.use) for port in usb.usb_ports()] == [("0", "programming"), ("1", "control")]
+    monkeypatch.setattr(serial_port, "comports", lambda: ports)
+    assert [(port.name[-1], port.use) for port in serial_port.usb_ports()] == [("0", "programming"), ("1", "control")]
 
 
 class ConfigurationManager:
@@ -135,6 +135,7 @@ def test_on_windows_the_product_and_the_channel_come_from_the_device_tree(monkey
     for port, (_, product, channel, _) in desk.items():
         manager.plug_in(port, product, channel)
     monkeypatch.setattr(windows_devices, "_configuration_manager", lambda: manager)
-    monkeypatch.setattr(usb, "WINDOWS", True)
-    monkeypatch.setattr(usb, "comports", lambda: [listed(port, facts[0]) for port, facts in desk.items()])
-    assert {port.name: port.use for port in usb.usb_ports()} == {port: facts[-1] for port, facts in desk.items()}
+    monkeypatch.setattr(serial_port, "WINDOWS", True)
+    monkeypatch.setattr(serial_port, "comports", lambda: [listed(port, facts[0]) for port, facts in desk.items()])
+    uses = {port.name: port.use for port in serial_port.usb_ports()}
+    assert uses == {port: facts[-1] for port, facts in desk.items()}

@@ -21,9 +21,7 @@ import serial
 from tsepdm import ToolError
 from tsepdm.protocol import Command
 from tsepdm_platforms import BoardLink
-from tsepdm_platforms.host import serial_port as lines
-from tsepdm_platforms.host import serial_port as shared_port
-from tsepdm_platforms.host import usb
+from tsepdm_platforms.host import serial_port
 from tsepdm_sim.cosim import virtual_boards as virtual_ports
 
 READINGS = 8
@@ -74,7 +72,7 @@ def test_a_busy_link_leaves_the_port_free_for_longer_than_a_waiting_one_sleeps(s
             fcntl.flock(board.end._theirs, fcntl.LOCK_UN)
         sleeps.append(seconds)
 
-    monkeypatch.setattr(shared_port, "time", SimpleNamespace(monotonic=lambda: 0.0, sleep=sleep))
+    monkeypatch.setattr(serial_port, "time", SimpleNamespace(monotonic=lambda: 0.0, sleep=sleep))
     with BoardLink(board.port, timeout=60) as link:
         link.status(), link.status()
     as_a_newcomer, waiting, standing_back = sleeps
@@ -82,7 +80,7 @@ def test_a_busy_link_leaves_the_port_free_for_longer_than_a_waiting_one_sleeps(s
 
 
 def test_threads_that_share_a_link_take_turns_too(stand_in):
-    port = shared_port.SharedPort(stand_in().port, baud=115200, timeout=60, turn_timeout=0.01)
+    port = serial_port.SharedPort(stand_in().port, baud=115200, timeout=60, turn_timeout=0.01)
     with port.turn(), ThreadPoolExecutor() as pool, pytest.raises(ToolError, match="holds"):
         pool.submit(port.turn().__enter__).result()
     port.close()
@@ -118,11 +116,11 @@ class ComPort(serial.Serial):
 
 @pytest.fixture(params=["terminal", "socket", "COM port"])
 def board(request, stand_in, monkeypatch):
-    monkeypatch.setattr(usb, "comports", list)  # the search takes long enough to pass for a rest
+    monkeypatch.setattr(serial_port, "comports", list)  # the search takes long enough to pass for a rest
     if request.param == "socket":
         monkeypatch.setattr(virtual_ports, "open_pseudo_terminal", lambda: None)
     if request.param == "COM port":
-        monkeypatch.setattr(lines, "open_for_locking", lambda name: None)
+        monkeypatch.setattr(serial_port, "open_for_locking", lambda name: None)
         monkeypatch.setattr(serial, "Serial", ComPort)
     return stand_in()
 
@@ -136,7 +134,7 @@ def test_watch_gets_its_turns_under_load_while_another_program_connects_again_an
         with ExitStack() as links:  # pyserial takes 0.3 s to close a socket, which would be a rest too
             while not done.is_set():
                 links.enter_context(BoardLink(board.port, timeout=60)).disarm()
-                if not lines.is_address(board.port):
+                if not serial_port.is_address(board.port):
                     links.close()
 
     with ExitStack() as running:
@@ -154,7 +152,7 @@ def test_watch_gets_its_turns_under_load_while_another_program_connects_again_an
 
 
 def test_disarm_says_whether_it_got_past_a_stuck_program(board):
-    stuck = shared_port.SharedPort(board.port, baud=115200, timeout=60, turn_timeout=60)
+    stuck = serial_port.SharedPort(board.port, baud=115200, timeout=60, turn_timeout=60)
     with stuck.turn(), BoardLink(board.port, timeout=0.05) as link:
         with pytest.raises(ToolError, match="another program holds") as refusal:
             link.disarm()

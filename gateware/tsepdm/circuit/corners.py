@@ -127,19 +127,6 @@ def edge_corners(spec: Spec) -> list[Corner]:
     return list(dict.fromkeys(found))
 
 
-def random_corner(spec: Spec, random: np.random.Generator) -> Corner:
-    """Anywhere inside the ranges, with each part on its own."""
-    tank, load = spec.tank, spec.load
-    parts = {
-        key: float(getattr(tank, key) * (1 + getattr(tank, f"{key[0]}_tolerance") * random.uniform(-1, 1)))
-        for key in ("L1", "C1", "L2", "C2")
-    }
-    if load.battery is not None and load.battery_min:
-        load = replace(load, battery=float(random.uniform(min(load.battery_min, load.battery), load.battery)))
-    k, supply = (float(random.uniform(*ends)) for ends in (coupling_range(spec), supply_range(spec)))
-    return Corner(k=k, **parts, Vg=supply, load=load)
-
-
 @lru_cache(maxsize=32)
 def _solved(spec: Spec) -> list[tuple[Corner, OperatingPoint]]:
     return [(corner, solve_link(corner.link(spec))) for corner in edge_corners(spec)]

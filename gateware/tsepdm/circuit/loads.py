@@ -4,12 +4,10 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
 
 from tsepdm.circuit.tank import Reals, Response
-from tsepdm.spec.sections import LoadSpec
 from tsepdm.spec.spec import Spec
 from tsepdm.spec.units import format_quantity
 
@@ -18,11 +16,6 @@ _MOST_NEWTON_STEPS = 60  # halving would come down from there to a microvolt in 
 
 
 class LoadPart(ABC):
-    @classmethod
-    @abstractmethod
-    def of(cls, asked: LoadSpec) -> Self | None:
-        """None if the spec has no such part."""
-
     @abstractmethod
     def current(self, voltage: Reals) -> Reals:
         """What it draws at the start of a run. Between `thresholds` that must be smooth and convex."""
@@ -57,10 +50,6 @@ class LoadPart(ABC):
 class Resistor(LoadPart):
     resistance: float
 
-    @classmethod
-    def of(cls, asked: LoadSpec) -> Self | None:
-        return cls(asked.resistance) if asked.resistance < math.inf else None
-
     def current(self, voltage: Reals) -> Reals:
         return voltage / self.resistance
 
@@ -81,12 +70,6 @@ class Battery(LoadPart):
     voltage: float
     resistance: float
     capacitance: float | None = None
-
-    @classmethod
-    def of(cls, asked: LoadSpec) -> Self | None:
-        if asked.battery is None:
-            return None
-        return cls(asked.battery, asked.battery_resistance, asked.battery_capacitance)
 
     def current(self, voltage: Reals) -> Reals:
         return (voltage - self.voltage) / self.resistance
@@ -121,12 +104,6 @@ class ConstantPower(LoadPart):
     power: float
     lowest_voltage: float
 
-    @classmethod
-    def of(cls, asked: LoadSpec) -> Self | None:
-        if not asked.power:
-            return None
-        return cls(asked.power, asked.power_from)
-
     def current(self, voltage: Reals) -> Reals:
         return np.where(voltage >= self.lowest_voltage, self.power / np.maximum(voltage, self.lowest_voltage), 0.0)
 
@@ -145,9 +122,6 @@ class ConstantPower(LoadPart):
         return f"{format_quantity(self.power, 'W')} from {format_quantity(self.lowest_voltage, 'V', 3)} up"
 
 
-KINDS: tuple[type[LoadPart], ...] = (Resistor, Battery, ConstantPower)
-
-
 @dataclass(frozen=True)
 class Load:
     """Currents and admittances are those of the parts, as a sensor behind the capacitor sees them."""
@@ -158,7 +132,14 @@ class Load:
     @classmethod
     def of(cls, spec: Spec) -> "Load":
         """`spec` must have a [load]."""
-        return cls(spec.load.capacitance, tuple(part for kind in KINDS if (part := kind.of(spec.load))))
+        asked, parts = spec.load, list[LoadPart]()
+        if asked.resistance < math.inf:
+            parts.append(Resistor(asked.resistance))
+        if asked.battery is not None:
+            parts.append(Battery(asked.battery, asked.battery_resistance, asked.battery_capacitance))
+        if asked.power:
+            parts.append(ConstantPower(asked.power, asked.power_from))
+        return cls(asked.capacitance, tuple(parts))
 
     @property
     def starting_voltage(self) -> float:

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from tsepdm.circuit.harmonic import OperatingPoint, solve_link
+from tsepdm.design.advice import TRY_TUNING, check_load, link_findings, modulator_findings, modulator_notes
 from tsepdm.design.capacitors import capacitor_findings, with_chosen_capacitors
 from tsepdm.design.coils import coil_notes, with_chosen_coils
 from tsepdm.design.core import UNSTABLE, CoreDesign, OwnLogic, design_filter, half_cycles_per_step, has_mixed_bridges
 from tsepdm.design.cures import is_ours_to_choose, with_choice
 from tsepdm.design.defaults import complete_spec
 from tsepdm.design.facts import link_facts, working_facts
-from tsepdm.design.link_advice import check_load, link_findings
 from tsepdm.design.loop_filter import FULL_DENSITY, SPLIT_DENSITY, Integers, LoopFilter, parse_codes
-from tsepdm.design.modulator_advice import TRY_TUNING, modulator_findings, modulator_notes
 from tsepdm.design.ntf import Ntf
 from tsepdm.design.receiver.regulator import Regulation, Regulator, design_regulator
 from tsepdm.design.receiver.signal_path import Modulation
@@ -26,7 +25,7 @@ from tsepdm.design.transmitter.diodes import DiodeTransmitter, design_for_diodes
 from tsepdm.design.transmitter.sensing import FollowingTransmitter, design_transmitter, i1_feedback_of
 from tsepdm.design.trips import parting_findings, start_findings, start_peaks
 from tsepdm.design.word_lengths import Stability
-from tsepdm.runtime.cache import text_digest
+from tsepdm.runtime.cache import digest
 from tsepdm.runtime.errors import InputError, bad_value
 from tsepdm.runtime.notebook import html_table
 from tsepdm.spec.findings import Cure, Dangerous, DangerText, Finding, Refusal, assignments
@@ -103,7 +102,7 @@ class Design:
             parts += [(core.half_bridge, core.loop_filter) for core in cores]
         parts += [each.logic for each in (self.regulator, self.transmitter) if each]
         parts += sorted((own.side, own.digest) for own in self._own_logic)
-        return text_digest(repr(tuple(parts)))[:8]
+        return digest(*parts)[:8]
 
     @cached_property
     def operating_point(self) -> OperatingPoint:

@@ -8,7 +8,7 @@ from tsepdm.circuit.corners import Corner, at_coupling, corners
 from tsepdm.circuit.harmonic import OperatingPoint
 from tsepdm.circuit.loads import Load
 from tsepdm.circuit.skipping import analyse_skipping, skip_steps
-from tsepdm.design.link_advice import detuning
+from tsepdm.design.advice import detuning
 from tsepdm.design.receiver.regulator import Regulation, Regulator
 from tsepdm.design.receiver.working import D1Law, WorkingPoint, at_densities, by_tracking, demands, working_point
 from tsepdm.spec.roles import is_regulated, role_of

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from tsepdm.design.core import OwnLogic
 from tsepdm.design.design import Design, own_logic, with_own_logic
-from tsepdm.runtime.cache import text_digest
+from tsepdm.runtime.cache import digest
 from tsepdm.runtime.errors import InputError, bad_value
 from tsepdm.spec.roles import role_of
 from tsepdm.spec.sections import Side, parse_side
@@ -47,14 +47,14 @@ def _with_own(design: Design, side: Side, given: Any, *, whole_core: bool) -> De
     name = type(made).__name__.encode("unicode_escape").decode()  # it goes into Verilog's comments
     try:
         component = Elaborated(made)
-        digest = text_digest(rtlil.convert(component, emit_src=False))
+        netlist = digest(rtlil.convert(component, emit_src=False))
     except AlreadyElaborated as error:
         raise InputError(f"{name} has been used already ({error}); give a new one, or its class") from None
     except (CombinationalCycle, DomainError, DriverConflict) as error:
         raise InputError(f"Amaranth refuses {name}: {error}") from None
     except RecursionError:
         raise InputError(f"the logic of {name} is too deep for Amaranth to convert; put a register into it") from None
-    own = OwnLogic(side=side, whole_core=whole_core, name=name, digest=digest, component=component)
+    own = OwnLogic(side=side, whole_core=whole_core, name=name, digest=netlist, component=component)
     _check(design, own)
     return with_own_logic(design, replace(own, obstacle=_obstacle(design, own)))
 

@@ -31,11 +31,7 @@ def cache_root() -> Path:
 
 
 def digest(*parts: object) -> str:
-    return text_digest(repr(parts))
-
-
-def text_digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 
 @cache

@@ -36,9 +36,8 @@ from tsepdm.spec.sections import DENSITY
 from tsepdm.spec.units import Quantity
 from tsepdm_platforms.host.changes import SETTINGS, register_changes
 from tsepdm_platforms.host.instruments import Instruments, Record
-from tsepdm_platforms.host.serial_port import SharedPort
+from tsepdm_platforms.host.serial_port import SharedPort, UsbPort, usb_port, usb_ports
 from tsepdm_platforms.host.status import Registers, Status, decode_status, has_adc, hears_reports
-from tsepdm_platforms.host.usb import UsbPort, usb_port, usb_ports
 
 _POLL_SECONDS = 0.02
 _NOT_ASKED = {

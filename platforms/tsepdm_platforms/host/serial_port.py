@@ -1,37 +1,39 @@
-"""A serial port that several programs use in turns."""
+"""Serial ports: which of them are boards, and how several programs use one in turns."""
 
 import io
 import re
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Literal
 
 import serial
+from serial.tools.list_ports import comports
+from serial.tools.list_ports_common import ListPortInfo
 from serial.urlhandler import protocol_socket
 
 from tsepdm import ToolError
 from tsepdm.runtime.cache import cache_root
 from tsepdm.runtime.files import output_folder
-from tsepdm.runtime.system import LOOPBACK, TERMINAL_ERRORS, open_for_locking, try_lock, unlock, usb_hint
+from tsepdm.runtime.system import (
+    LOOPBACK,
+    TERMINAL_ERRORS,
+    WINDOWS,
+    canonical_port,
+    ftdi_com_ports,
+    open_for_locking,
+    try_lock,
+    unlock,
+    usb_hint,
+)
 
 # The three kinds of port, and how a program gets each to itself for a while.
+# `try_take` is False if another program has the port, and `send_out_of_turn` if that cannot be done.
 
 
-class Line(Protocol):
-    def try_take(self) -> bool:
-        """False if another program has it."""
-
-    def give_back(self) -> None: ...
-
-    def send_out_of_turn(self, data: bytes) -> bool:
-        """False if that cannot be done."""
-
-    def close(self) -> None: ...
-
-
-def line_to(port: serial.Serial, name: str) -> Line:
+def line_to(port: serial.Serial, name: str) -> "_Terminal | _Exclusive | _Socket":
     """Raises OSError or ValueError if there is no such port."""
     if is_address(name):
         return _Socket(port, name)
@@ -213,3 +215,61 @@ class SharedPort:
             f"cannot open {self.name} ({reason}); check the cable, the port's name, and that you may use it "
             f"(on Linux, the dialout group).{usb_hint()}"
         )
+
+
+# What a port is, judged by its USB description alone. Opening one raises DTR and RTS, which resets many devices.
+# On a two-channel FTDI chip, the first channel's lines are those that program the FPGA.
+
+
+_FTDI = 0x0403
+# The USB product number and name of the listed boards that have a name of their own, and the channel of their UART.
+_BOARDS = (
+    (0x6010, "iCEBreaker", 1),
+    (0x6010, "Lattice FTUSB Interface Cable", 1),
+    (0x6015, "ULX3S", None),
+)
+
+Use = Literal["control", "programming", "unknown"]
+
+
+@dataclass(frozen=True)
+class UsbPort:
+    name: str
+    product: str
+    location: str | None
+    use: Use
+
+
+def usb_ports() -> list[UsbPort]:
+    found = sorted(port for port in comports() if port.vid is not None)
+    from_windows = {name: (product, channel) for name, product, channel in ftdi_com_ports()} if WINDOWS else {}
+    ports = []
+    for port in found:
+        product, channel = from_windows.get(port.device) or (port.product or "", _channel_of(port, found))
+        ports.append(UsbPort(port.device, product, port.location, _use_of(port, product, channel)))
+    return ports
+
+
+def usb_port(name: str) -> UsbPort | None:
+    return next((port for port in usb_ports() if canonical_port(port.name) == canonical_port(name)), None)
+
+
+def _channel_of(port: ListPortInfo, found: Sequence[ListPortInfo]) -> int | None:
+    # Linux ends the location of a chip with several channels in ":configuration.interface".
+    if interface := re.search(r":\d+\.(\d+)$", port.location or ""):
+        return int(interface[1])
+    # macOS gives them one location, and names that differ in their last character alone.
+    same_chip = sorted(other.device for other in found if port.location and other.location == port.location)
+    if len(same_chip) == 2 and same_chip[0][:-1] == same_chip[1][:-1]:
+        return same_chip.index(port.device)
+    return None
+
+
+def _use_of(port: ListPortInfo, product: str, channel: int | None) -> Use:
+    for product_id, name, uart_channel in _BOARDS:
+        if (port.vid, port.pid) == (_FTDI, product_id) and name in product:
+            if uart_channel is None:
+                return "control"
+            if channel is not None:
+                return "control" if channel == uart_channel else "programming"
+    return "unknown"

@@ -38,8 +38,13 @@ from tsepdm_sim.regression.catalogue import (
     ports,
     tests_for,
 )
-from tsepdm_sim.regression.coverage import COVERAGE_FILES, Coverage
-from tsepdm_sim.regression.simulators import SIMULATORS, cocotb_environment, cocotb_has_verilator
+from tsepdm_sim.regression.simulators import (
+    COVERAGE_FILES,
+    SIMULATORS,
+    Coverage,
+    cocotb_environment,
+    cocotb_has_verilator,
+)
 
 _MODULES = TESTS | REGULATED_TESTS | SENSING_TESTS | CHARGING_TESTS | DIODE_TESTS
 _TRACED_CLOCKS = 20_000  # before a failure. The whole of a long test would take gigabytes.

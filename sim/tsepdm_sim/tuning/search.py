@@ -16,9 +16,9 @@ from tsepdm import Design, LoopFilter, Ntf, Spec
 from tsepdm.circuit.corners import corner_links
 from tsepdm.circuit.skipping import analyse_skipping
 from tsepdm.circuit.tank import Tank
+from tsepdm.design.advice import detuning
 from tsepdm.design.board_filter import coefficient_bits
 from tsepdm.design.core import CoreDesign
-from tsepdm.design.link_advice import detuning
 from tsepdm.design.word_lengths import chain_shift, coarsest_words
 from tsepdm.runtime.process import check_cancelled
 from tsepdm.spec.sections import LOWEST_TUNED_DENSITY, SIDES, Side

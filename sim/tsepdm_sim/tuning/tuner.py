@@ -9,11 +9,10 @@ from typing import Any
 
 import tsepdm
 from tsepdm import Design, Spec, load_spec, override_spec
+from tsepdm.design.advice import HARD_SWITCHING, TRY_TUNING
 from tsepdm.design.capacitors import with_chosen_capacitors
 from tsepdm.design.coils import chosen_keys, with_chosen_coils
 from tsepdm.design.design import with_coils_of, with_findings
-from tsepdm.design.link_advice import HARD_SWITCHING
-from tsepdm.design.modulator_advice import TRY_TUNING
 from tsepdm.runtime.cache import cached_folder, is_cached, source_digest
 from tsepdm.runtime.files import StrPath, write_json
 from tsepdm.runtime.notebook import html_table
