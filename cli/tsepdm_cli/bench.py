@@ -10,8 +10,7 @@ from tsepdm.runtime.system import allow_background_reads, wait_for_interrupt
 from tsepdm.spec.sections import parse_side
 from tsepdm.spec.units import format_quantity
 from tsepdm_cli.command import Outcome, Parser, add_spec, bytes_to_rewrite, spec_from, table
-from tsepdm_cli.scenario_options import add_scenario, scenario_from
-from tsepdm_cli.simulating import describe_figures
+from tsepdm_cli.simulating import add_scenario, describe_figures, scenario_from
 from tsepdm_sim import LinkMeasurement, VirtualBoards, make_design, measure_link
 
 _ROWS = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tsepdm.runtime.notebook import html_table
+from tsepdm.runtime.console import html_table
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tsepdm_sim.banks import Bank, choose_bank
+from tsepdm_sim.parts import Bank, choose_bank
 
 E12 = {1.0, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3, 3.9, 4.7, 5.6, 6.8, 8.2}
 

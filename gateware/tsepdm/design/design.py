@@ -26,8 +26,8 @@ from tsepdm.design.transmitter.sensing import FollowingTransmitter, design_trans
 from tsepdm.design.trips import parting_findings, start_findings, start_peaks
 from tsepdm.design.word_lengths import Stability
 from tsepdm.runtime.cache import digest
+from tsepdm.runtime.console import html_table
 from tsepdm.runtime.errors import InputError, bad_value
-from tsepdm.runtime.notebook import html_table
 from tsepdm.spec.findings import Cure, Dangerous, DangerText, Finding, Refusal, assignments
 from tsepdm.spec.reader import override_spec
 from tsepdm.spec.roles import role_of

@@ -1,12 +1,13 @@
-"""What a terminal or a pipe shows: text that stays readable, and the progress of long work."""
+"""What a terminal, a pipe or a notebook shows: text that stays readable, the progress of long work, and tables."""
 
 import codecs
 import io
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from html import escape
 
 from tsepdm.runtime.system import allow_escape_codes
 
@@ -91,3 +92,17 @@ def task(label: str | None, total: float) -> Iterator[Callable[[float], object]]
                 due = time.monotonic() + _LINE_SECONDS
 
         yield advance
+
+
+def html_table(rows: Iterable[Sequence[object]], remarks: Iterable[str] = ()) -> str:
+    """The first row is the heading. Each of the `remarks` is a paragraph under the table."""
+    lines = [
+        "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row)
+        for index, row in enumerate(rows)
+        for tag in ["td" if index else "th"]
+    ]
+    table = "".join(f"<tr>{line}</tr>" for line in lines)
+    labelled = (f"{label}: {text}" if (label := getattr(text, "label", "")) else text for text in remarks)  # a danger
+    paragraphs = "".join(f"<p>{escape(text)}</p>" for text in labelled)
+    # These classes keep a notebook from reading text between two dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{paragraphs}</div>'

@@ -14,17 +14,13 @@ _ONLY_FOR_TUNING = 'only ntf = "tuned" and `tune` search by it'
 
 def unused_key_findings(spec: Spec) -> Iterator[Finding]:
     changed = changed_keys(spec)
-    for keys, reason in _without_effect(spec):
+    for keys, reason in (*_in_the_circuit(spec), *_in_the_modulator(spec), *_in_the_control(spec)):
         if found := [spec_assignment(key, changed.pop(key)) for key in keys.split() if key in changed]:
             code = UNUSED_WITHOUT_TUNING if reason is _ONLY_FOR_TUNING else "unused-key"
             yield Finding(code, f"{' and '.join(found)} {'is' if len(found) == 1 else 'are'} not used: {reason}")
 
 
-def _without_effect(spec: Spec) -> Iterator[tuple[str, str]]:
-    """Keys, with blanks between them, and why they do nothing here."""
-    yield from _in_the_circuit(spec)
-    yield from _in_the_modulator(spec)
-    yield from _in_the_control(spec)
+# Each of these gives keys, with blanks between them, and why they do nothing here.
 
 
 def _in_the_circuit(spec: Spec) -> Iterator[tuple[str, str]]:

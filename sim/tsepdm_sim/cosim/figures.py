@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tsepdm.runtime.notebook import html_table
+from tsepdm.runtime.console import html_table
 from tsepdm.spec.sections import SIDES
 from tsepdm.spec.units import format_quantity
 from tsepdm_sim.cosim.plant import PER_SWITCH, PLACES, Table

@@ -5,7 +5,7 @@ from typing import Any
 
 from tsepdm import Design, Side, State
 from tsepdm.design.transmitter.logic import Activity
-from tsepdm.runtime.notebook import html_table
+from tsepdm.runtime.console import html_table
 from tsepdm.spec.sections import SIDES
 from tsepdm.spec.spec import bridge_kind, coupling_range, current_limits
 from tsepdm.spec.units import counted, format_quantity

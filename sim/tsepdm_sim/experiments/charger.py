@@ -52,7 +52,7 @@ class ChargerPoint:
 def fullest_battery(design: Design) -> float | None:
     """The highest voltage at which it still takes the full current. It is None unless the design is a charger."""
     asked, load = design.spec.regulator, design.spec.load
-    if not (asked and load and load.battery is not None and load.battery_resistance):
+    if not (asked and load.battery is not None and load.battery_resistance):
         return None
     current = asked.current or design.operating_point.output_power / asked.voltage
     return float(f"{max(_STILL_LIMITED * asked.voltage - current * load.battery_resistance, 0):.4g}")
@@ -92,7 +92,7 @@ class ChargeCurve:
 def measure_charge(design: Design) -> ChargeCurve | None:
     """A whole charge takes hours, so it is drawn from steady runs. None if there is no battery, or a full one."""
     asked, load = regulator_of(design), design.spec.load
-    if not (load and load.battery is not None and (resistance := load.battery_resistance)):
+    if not (load.battery is not None and (resistance := load.battery_resistance)):
         return None
     # What the other loads leave, where the battery's own share is 0.
     other_loads = Load.of(replace(design.spec, load=replace(load, battery=asked.voltage))).current(asked.voltage)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from tsepdm import Design, State
-from tsepdm.runtime.notebook import html_table
+from tsepdm.runtime.console import html_table
 from tsepdm.spec.roles import role_of
 from tsepdm.spec.spec import current_limits, switched_sides
 from tsepdm.spec.units import format_quantity

@@ -4,7 +4,7 @@ import math
 import tomllib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +19,9 @@ from tsepdm.spec.spec import bridge_kind, coils_left_out, coupling_range, has_to
 from tsepdm.spec.units import Quantity, format_quantity
 from tsepdm.spec.writer import write_keys
 from tsepdm_platforms import BoardLink
-from tsepdm_sim.banks import BANK_ERROR, e12_pieces
 from tsepdm_sim.measuring.bursts import BURSTS, BurstRecord, PulsePattern, Unknowns, first_burst, further_bursts
 from tsepdm_sim.measuring.fit import Fit, fit_all, fit_first
+from tsepdm_sim.parts import BANK_ERROR, e12_pieces
 from tsepdm_sim.tuning.tuner import make_design
 
 _NOTCH_TOLERANCE = 0.03  # of k
@@ -54,7 +54,7 @@ class LinkMeasurement:
     trims: dict[str, float] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
     def write(self, path: StrPath, *, as_read: bytes | None = None) -> dict[str, float]:
         """Put k, or C1 and Q1, into the spec file, in the terms that it uses. Returns the keys that were written.

@@ -13,9 +13,9 @@ from tsepdm import Design, InputError, Side, Spec, override_spec
 from tsepdm.design.coils import with_chosen_coils
 from tsepdm.design.core import PAPER_DENSITIES
 from tsepdm.design.design import own_logic
+from tsepdm.runtime.console import html_table
 from tsepdm.runtime.errors import bad_value
 from tsepdm.runtime.files import StrPath, write_csv
-from tsepdm.runtime.notebook import html_table
 from tsepdm.runtime.process import parallel_map
 from tsepdm.spec.keys import kind_of
 from tsepdm.spec.reader import match_name, spec_key

@@ -14,8 +14,8 @@ from tsepdm.design.capacitors import with_chosen_capacitors
 from tsepdm.design.coils import chosen_keys, with_chosen_coils
 from tsepdm.design.design import with_coils_of, with_findings
 from tsepdm.runtime.cache import cached_folder, is_cached, source_digest
+from tsepdm.runtime.console import html_table
 from tsepdm.runtime.files import StrPath, write_json
-from tsepdm.runtime.notebook import html_table
 from tsepdm.spec.findings import UNUSED_WITHOUT_TUNING, Finding
 from tsepdm.spec.reader import read_bytes
 from tsepdm.spec.roles import is_regulated
