@@ -49,3 +49,8 @@ def test_a_key_that_always_has_a_value_holds_it_and_follows_the_others():
         assert (tank.k_min, tank.k_max, tank.Vg_min, tank.Vg_max) == pytest.approx((0.8 * k, 1.2 * k, 50, 50))
     assert (spec.modulator.notch, spec.timing.clock, spec.timing.blanking) == (0.075, 120e6, 1 / 1.2e6)
     assert spec.protection.accept == () and load_spec(write_spec("tank.toml", spec)) == spec
+
+
+def test_none_leaves_out_any_key_that_has_a_default():
+    keys = {"protection.accept": "overload", "bridges.primary": "half", "tank.k_min": 0.1}
+    assert override_spec(load_spec(None, keys), dict.fromkeys(keys)) == Spec()

@@ -142,7 +142,7 @@ class Section:
             if _original is not None and raw is getattr(_original, name):  # `replace` has only copied it
                 left_out |= _original.left_out & {name}
                 chosen |= _original.chosen & {name}
-            elif raw is None and key.default is None:
+            elif raw is None and key.default is not MISSING:
                 values[name] = key.metadata["usual"]
                 left_out.add(name)
             else:
