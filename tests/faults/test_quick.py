@@ -59,7 +59,7 @@ def test_currents_above_those_that_design_prints_fail():
     facts = design.to_dict()
     facts["operating_point"]["i2_amplitude"] = facts["worst_corners"]["i2_amplitude"]["value"] = 5.0
     (corner, _), *_ = quick.rounded_corners(design.spec)
-    (sentence,) = quick._Trial(design, facts, corner, "full load", (0, 0)).start().broken
+    (sentence,) = quick._start(quick._Trial(design, facts, corner, "full load", (0, 0)))[0].broken
     assert sentence.startswith("i2 runs at 7.") and sentence.endswith("gives 5 A at most")
 
 

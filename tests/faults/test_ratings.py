@@ -41,7 +41,7 @@ def random_run(design, random):
         scenario = replace(scenario, load_resistance=condition.load.resistance * random.uniform(1, 2.5))
     if random.random() < 0.5:
         return "no fault", scenario, times.onsets[RUNNING] + times.watch
-    faults = [fault for fault in faults_of(design) if RUNNING in fault.moments and not fault.in_use]
+    faults = [fault for fault in faults_of(design) if RUNNING in fault.moments]
     harsh = {rating.case.name.split(", full")[0].split(", light")[0] for rating in stress(design).ratings.values()}
     if random.random() < 0.7:
         faults = [fault for fault in faults if fault.name in harsh]
@@ -60,8 +60,10 @@ def random_run(design, random):
         pytest.param(TANKS / "paper.toml", (*LOOSE, "tank.k_min=0.12", "tank.k_max=0.17"), 200, marks=extended),
         pytest.param(TANKS / "tolerant.toml", (), 200, marks=extended),
         pytest.param(TANKS / "charger.toml", (*LOOSE, "tank.Vg_min=45V", "load.battery_min=36V"), 200, marks=extended),
+        pytest.param(TANKS / "robot-dock.toml", (), 100, marks=extended),
+        pytest.param(TANKS / "drone.toml", (), 60, marks=extended),
     ],
-    ids=["drone", "drone with every range", "paper's tank", "supply", "charger"],
+    ids=["drone", "drone with every range", "paper's tank", "supply", "charger", "robot dock", "charger behind diodes"],
 )
 def test_no_run_inside_the_ranges_passes_a_rating(spec, overrides, runs):
     design, random = design_with(*overrides, spec=spec), np.random.default_rng(27)

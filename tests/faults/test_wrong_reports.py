@@ -11,7 +11,7 @@ pytestmark = pytest.mark.extended
 
 def test_the_window_withstands_every_fault_within_its_range_of_k():
     results = stress(into_diodes("window"))
-    assert results.failures == [] and len(results.cases) > 450
+    assert results.failures == [] and len(results.cases) > 250
     assert results.worst("output_voltage_peak").output_voltage_peak == pytest.approx(59.5, abs=1)
     beyond = {case.fault for case in results.cases if not case.covered}
     assert beyond == {"coils closer than k_max at once", "coils closer than k_max slowly"}

@@ -156,12 +156,12 @@ class Run:
         settings = starting_settings(design, scenario) | self._profile_settings()
         library = cosim_library(design, live=bool(settings["live"]))
         self.plant = Plant(library, settings | {"block_time": block_time, "record": record})
-        self._rows: dict[str, list[Table]] = {name: [] for name in TABLE_TYPES}
+        self._rows: dict[str, Table] = {name: np.empty(0, kind) for name, kind in TABLE_TYPES.items()}
 
     def branch(self, scenario: Scenario) -> "Run":
         """This run, going on as `scenario` says. If the two were alike so far, it is exactly that scenario's run."""
         twin = copy.copy(self)
-        twin._scenario, twin._rows = scenario, {name: [*rows] for name, rows in self._rows.items()}
+        twin._scenario, twin._rows = scenario, dict(self._rows)
         twin._changes = [change for change in twin._scheduled() if change[0] >= self.plant.clocks]
         twin.plant = self.plant.branch(twin._profile_settings())
         return twin
@@ -177,7 +177,7 @@ class Run:
 
     def until(self, last_clock: int, *, waveform_from: int | None = None) -> None:
         plant, waveform_from = self.plant, last_clock if waveform_from is None else waveform_from
-        self._rows["waveform"].clear()
+        self._rows["waveform"] = np.empty(0, TABLE_TYPES["waveform"])
         with task("Simulating", last_clock - plant.clocks) as advance:
             while plant.clocks < last_clock:
                 check_cancelled()
@@ -198,12 +198,9 @@ class Run:
     def tables(self) -> dict[str, Table]:
         self.plant.end_block()
         for name, rows in self._rows.items():
-            rows.append(self.plant.take(name))
-        # As plain numbers, since NumPy would compare the columns of every piece, one by one.
-        return {
-            name: np.concatenate([piece.view(float) for piece in rows]).view(TABLE_TYPES[name])
-            for name, rows in self._rows.items()
-        }
+            # As plain numbers, since NumPy would compare the columns of both pieces, one by one.
+            self._rows[name] = np.concatenate([rows.view(float), self.plant.take(name).view(float)]).view(rows.dtype)
+        return dict(self._rows)
 
     def result(self, figures: Figures, tables: dict[str, Table]) -> Simulation:
         """`figures` are those of the blocks, and `tables` all the others."""

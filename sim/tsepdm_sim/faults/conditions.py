@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,6 @@ from tsepdm.circuit.skipping import analyse_skipping
 from tsepdm.design.design import regulator_of
 from tsepdm.design.receiver.logic import FRAMES_TO_START, frame_time
 from tsepdm.design.receiver.working import LIGHT_LOAD
-from tsepdm.design.transmitter.logic import MISFITS_TO_STOP
-from tsepdm.design.transmitter.sensing import FollowingTransmitter
 from tsepdm.spec.roles import is_regulated, role_of
 from tsepdm.spec.sections import LOAD_CAPACITANCE, LOAD_PERIODS, LoadSpec
 from tsepdm_sim.cosim.plant import side_number
@@ -27,6 +26,7 @@ from tsepdm_sim.experiments.regulator import bench_scenario, full_current
 POWER_UP, START_UP, RUNNING = "from power-up", "in start-up", "running"
 FULL_LOAD, LIGHT = "full load", "light load"
 _LIGHT_DENSITY = 0.3
+_REPORTS_WATCHED = 10  # wrong or missing reports take several to show
 _HOTTER = 1.01
 _BEYOND = 1.03  # of the limit or of what the link gives, so that this rules and the voltage does not
 _LONGEST_SETTLING = 10  # start-up times; a slower output is charged beforehand
@@ -51,21 +51,18 @@ class Condition:
     `load` is the corner's. A fixed voltage can be neither opened nor shorted, so there it is a resistor that draws the
     same, which the options `stand_in` put in its place.
 
-    Every fault comes in a main condition. Any other is `like` the main one of that name at the same k, and gets the
-    faults that did most there.
+    It is `like` full load or light load, and gets the faults that did most there. Every fault comes in some of the main
+    conditions.
     """
 
     name: str
+    like: str
     corner: Corner
     scenario: Scenario
     voltage: float
     load: LoadSpec
     stand_in: dict[str, Any] = field(default_factory=dict, hash=False)
-    like: str = ""
-
-    @property
-    def is_main(self) -> bool:
-        return not self.like
+    is_main: bool = False
 
 
 def rounded_corners(spec: Spec) -> Iterator[tuple[Corner, bool]]:
@@ -77,10 +74,11 @@ def rounded_corners(spec: Spec) -> Iterator[tuple[Corner, bool]]:
         couplings.add(corner.k)
 
 
-def conditions_of(design: Design) -> Iterator[Condition]:
-    for corner, is_main in rounded_corners(design.spec):
-        for each in (_regulated if is_regulated(design.spec) else _open_loop)(design, corner):
-            yield each if is_main else replace(each, like=each.like or each.name)
+@lru_cache(maxsize=4)
+def conditions_of(design: Design) -> list[Condition]:
+    of_corner = _regulated if is_regulated(design.spec) else _open_loop
+    every = ((each, is_main) for corner, is_main in rounded_corners(design.spec) for each in of_corner(design, corner))
+    return [replace(each, is_main=is_main and each.name == each.like) for each, is_main in every]
 
 
 def _regulated(design: Design, corner: Corner) -> Iterator[Condition]:
@@ -99,7 +97,8 @@ def _regulated(design: Design, corner: Corner) -> Iterator[Condition]:
             parts = replace(parts, battery=rounded(voltage))
         loaded = replace(corner, load=parts)
         scenario = at_corner(bench_scenario(design, None), loaded, design.spec)
-        return Condition(name=name, corner=loaded, scenario=scenario, voltage=voltage, load=parts)
+        like = LIGHT if name == LIGHT else FULL_LOAD
+        return Condition(name=name, like=like, corner=loaded, scenario=scenario, voltage=voltage, load=parts)
 
     yield (full := condition(FULL_LOAD, 1, full_current(design), topped_up=False))
     yield condition(LIGHT, LIGHT_LOAD, full_current(design), topped_up=True)
@@ -108,7 +107,7 @@ def _regulated(design: Design, corner: Corner) -> Iterator[Condition]:
     given = solve_link(corner.link(design.spec)).output_power / asked.voltage
     most = max(_BEYOND * min(given, asked.current or given), full_current(design))
     if (heaviest := condition("heaviest load", 1, most, topped_up=True)).load != full.load:
-        yield replace(heaviest, like=FULL_LOAD)
+        yield heaviest
 
 
 def _open_loop(design: Design, corner: Corner) -> Iterator[Condition]:
@@ -133,7 +132,7 @@ def _open_loop(design: Design, corner: Corner) -> Iterator[Condition]:
             voltage=voltage,
             load=load,
             stand_in=stand_in,
-            like=LIGHT if name in hotter else "",
+            like=LIGHT if name in hotter else name,
         )
 
 
@@ -156,43 +155,37 @@ def _hotter_densities(design: Design, corner: Corner, taken: list[dict[str, Any]
 
 
 class Times:
-    """`onsets` are the moments at which a fault can come. What follows it is watched for `watch` at the least."""
+    """`onsets` are the moments at which a fault can come. What follows it is watched for `watch`, unless it is steady
+    sooner. A transmitter on the wire may take `reaction` to answer it.
+    """
 
     def __init__(self, design: Design, condition: Condition) -> None:
         start_up, delay = design.timing.start_up_time, condition.scenario.link_delay
-        primary = role_of(design.spec, "primary")
-        settling = following = first_request = 0.0
+        primary, asked = role_of(design.spec, "primary"), design.spec.regulator
+        settling = following = first_request = booting = self.reaction = 0.0
         if is_regulated(design.spec):
             regulation = regulator_of(design)
-            settling = regulation.settling_time
+            settling, booting = regulation.settling_time, asked.boot_time or 0.0
             if regulation.charging:  # a battery settles the more slowly the fuller it is
                 settling = max(settling, regulation.charging.settling_time(condition.voltage))
             if primary.wired:
-                following = regulation.tracking_time + 3 * delay
+                following, self.reaction = regulation.tracking_time + 3 * delay, regulation.link_timeout + delay
                 first_request = delay + (FRAMES_TO_START + 1) * frame_time(regulation.logic.wire.baud)
         elif design.spec.load:
             settling = 5 * Load.of(design.spec).time_constant(design.operating_point.output_voltage)
-        waking = design.transmitter.waking_time if isinstance(design.transmitter, FollowingTransmitter) else 0.0
         if design.transmitter:
-            following = max(following, min(design.transmitter.settling_time - waking, _LONGEST_SETTLING * start_up))
+            following = max(following, design.transmitter.settling_time - booting)
         # Behind diodes, a charged output would not stay where it is put.
         self.is_slow = settling > _LONGEST_SETTLING * start_up and not primary.has_ceiling
         settled = start_up + (_LONGEST_SETTLING * start_up if self.is_slow else settling)
-        self.onsets = {
-            POWER_UP: 0.0,
-            START_UP: rounded(start_up / 2 + first_request, 2),
-            RUNNING: rounded(1.2 * settled + following + 1.05 * waking, 2),
-        }
-        self.watch = rounded(settled + following / 3, 2)
-        if primary.hears_reports:
-            self._wait_for_reports(design, settling, delay)
-
-    def _wait_for_reports(self, design: Design, settling: float, delay: float) -> None:
-        """Nothing starts before the first good reports, and wrong or missing ones take several to show."""
-        interval = design.spec.regulator.report_interval
-        first_request = delay + FRAMES_TO_START * interval + (design.spec.regulator.boot_time or 0)
-        self.onsets |= {START_UP: rounded(first_request + 2.5 * interval, 3), RUNNING: rounded(settling + 3 * delay, 2)}
-        self.watch = rounded(delay + max(2 * MISFITS_TO_STOP * interval, 2 * regulator_of(design).link_timeout), 2)
+        starting, running = start_up / 2 + first_request, 1.2 * settled + following + booting
+        self.watch = rounded(settled + min(following, _LONGEST_SETTLING * start_up) / 3, 2)
+        if primary.hears_reports:  # nothing starts before the first good ones
+            interval = asked.report_interval
+            starting, running = delay + (FRAMES_TO_START + 2.5) * interval + booting, settling + 3 * delay
+            self.watch = rounded(delay + max(_REPORTS_WATCHED * interval, 2 * regulation.link_timeout), 2)
+            self.reaction = delay + interval
+        self.onsets = {POWER_UP: 0.0, START_UP: rounded(starting, 2), RUNNING: rounded(running, 2)}
 
 
 @dataclass(frozen=True)

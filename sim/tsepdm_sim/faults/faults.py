@@ -29,7 +29,7 @@ from tsepdm_sim.faults.conditions import (
 )
 
 _UNDER_WAY = (RUNNING, START_UP)
-_ANY_TIME = (POWER_UP, *_UNDER_WAY)
+_ANY_TIME = (*_UNDER_WAY, POWER_UP)
 
 _FROZEN = "an exported core cannot act without its clock"
 _OBEYED = "an exported core cannot tell a wrong current limit on its port from one that is meant"
@@ -50,7 +50,7 @@ class Duty(Enum):
 
 @dataclass(frozen=True)
 class Fault:
-    """It comes at each of `moments`. `beyond` says why no gateware can cover it, and `in_use` marks normal use.
+    """It comes at each of `moments`, and most often at the first. `beyond` says why no gateware can cover it.
 
     After one that `ends`, a regulated link must come back by itself, unless a latch holds it or the fault `disarms`
     a board. If it is `ordinary`, a latch is no excuse for a sensing transmitter's link.
@@ -61,10 +61,10 @@ class Fault:
     moments: tuple[str, ...] = _UNDER_WAY
     beyond: str = ""
     must: Duty | None = None
-    in_use: bool = False
     ends: bool = False
     ordinary: bool = False
     disarms: bool = False
+    in_the_circuit: bool = False
 
 
 def stuck(
@@ -91,9 +91,8 @@ def everyday(name: str, changes: Callable[[Onset], Changes], moments: tuple[str,
 
 
 def faults_of(design: Design) -> Iterator[Fault]:
-    yield from _OF_THE_CIRCUIT
-    yield from _of_closer_coils(design)
-    yield from _of_the_load(design)
+    for fault in (*_OF_THE_CIRCUIT, *_of_closer_coils(design), *_of_the_load(design)):
+        yield replace(fault, in_the_circuit=True)
     for side in switched_sides(design.spec):
         role = role_of(design.spec, side)
         yield from _of_a_core(role)
@@ -115,9 +114,8 @@ def faults_of(design: Design) -> Iterator[Fault]:
             yield from _of_the_supply_current(design, role)
 
 
-NO_FAULT = Fault("no fault", lambda at: {}, (RUNNING,), in_use=True)
+NO_FAULT = Fault("no fault", lambda at: {}, (RUNNING,))
 _OF_THE_CIRCUIT = (
-    NO_FAULT,
     Fault("supply up by 20 %", lambda at: {"true_Vg": at.step(at.supply, 1.2 * at.supply)}),
     Fault("supply down to half", lambda at: {"true_Vg": at.step(at.supply, at.supply / 2)}),
     Fault("supply away", lambda at: {"true_Vg": at.step(at.supply, 0)}),

@@ -62,7 +62,7 @@ def _report_time(spec: Spec, design: Design, ntfs: Sequence[str], kept_runs: int
     runs = len(ntfs) * sides * _RUNS_OF_A_MODULATOR + _MISTUNED_RUNS + len(couplings) * _GRID_DENSITIES**sides
     work = max(runs - kept_runs, 0) * settling_run_time(plain, Scenario()) * plain_pace
     if is_regulated(spec) and kept_runs < runs:
-        scenario = next(conditions_of(design)).scenario
+        scenario = conditions_of(design)[0].scenario
         work += _REGULATED_RUNS * settling_run_time(design, scenario) * pace(design, scenario)
     clocks = _DRAWING + (0 if kept_runs else (len(ntfs) + 1) * _COMPILING_A_DESIGN)
     clocks += _SEARCHING if "tuned" in ntfs and not is_tuned(spec) else 0
