@@ -111,6 +111,10 @@ def _ports(ports: list[Port]) -> Outcome:
 
 def _condition(status: Status) -> str:
     state = status.state.replace("_", " ") if status.locked else "waiting for a steady current"
+    if status.fault_cause == "zc_backwards":
+        cure = "swap the sensor's wires or change board.zc_polarity, and then clear"
+        cause = "FAULT: the zero-crossing comparator is wired backwards"
+        return f"{'armed, low switches closed' if status.armed else 'disarmed'}, {cause}; {cure}"
     if status.fault:
         state = "low switches closed" if status.role == "receiver" else "stopped"
     elif status.fault_cause == "overvoltage":

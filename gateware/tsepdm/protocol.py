@@ -81,6 +81,7 @@ class Cause(IntEnum):
     SAMPLES_LOST = 4
     LINK_SILENT = 5
     WRONG_REPORTS = 6
+    ZC_BACKWARDS = 7
 
 
 class BoardRole(IntEnum):
@@ -200,7 +201,7 @@ _PROTOCOL_1: _Table = {
             1,
             "1 while the secondary follows the zero crossings of its current. It is always 1 on the primary.",
         ),
-        ("faulted", 1, "1 while an over-current, an over-voltage or a loss of samples is latched and needs CLEAR."),
+        ("faulted", 1, "1 while a fault is latched and needs CLEAR. `cause` says which."),
         ("cause", 1, f"The cause of the last stop: {_listed(Cause)}."),
         ("measured_half_cycles", 3, f"The number of half cycles that were counted in {METER_TICKS} ticks."),
         ("measured_pulses", 3, "The number of pulses that were sent in those half cycles."),

@@ -9,6 +9,7 @@ import pytest
 from helpers import TANKS, design_with
 from stepped_boards import SteppedBoards
 from tsepdm import CheckError, InputError
+from tsepdm_cli.control import _condition
 from tsepdm_platforms import BoardLink, log_sweep
 from tsepdm_sim import Scenario
 
@@ -112,6 +113,19 @@ def test_a_receiver_stays_armed_to_hold_its_short_until_it_is_cleared(long_memor
     assert supply.secondary.clear().fault_cause is None
     assert output(supply)[0] == pytest.approx(50, rel=0.005)
     assert supply.boards.figures().output_voltage_peak < 52
+
+
+def test_a_receiver_names_a_backward_comparator_and_works_once_it_is_rewired(long_memory, supply):
+    supply.secondary.disarm()
+    supply.boards.set_mishap("zc_inverted", True)
+    supply.secondary.arm()
+    supply.boards.wait(0.05)
+    status = supply.secondary.status()
+    assert (status.armed, status.fault, status.fault_cause) == (True, True, "zc_backwards")
+    assert "wired backwards" in _condition(status) and supply.primary.status().link == "idle"
+    supply.boards.set_mishap("zc_inverted", False)
+    assert supply.secondary.clear().fault_cause is None
+    assert output(supply)[0] == pytest.approx(50, rel=0.005)
 
 
 def test_the_fault_input_disarms_a_receiver_even_in_its_short_and_no_latch_lets_it_arm(supply):

@@ -83,13 +83,14 @@ def test_every_signal_and_setting_is_tried_at_both_ends_of_k():
     of_diodes = {signal for signal in SIGNALS if signal.startswith(("reports_", "ig_"))}
     into_diodes = cases_of(design_with(spec=LINKS / "regulated" / "diodes-charger.toml"))
     assert of_diodes <= {event.signal for case in into_diodes for event in case.scenario.events}
+    under_way = {*SIGNALS, *LIVE_SETTINGS} - of_diodes - {"zc_inverted"}  # wiring is wrong from power-up
     for k, condition in (
         (0.13, "full load, running"),
         (0.17, "light load, running"),
         (0.17, "full load, in start-up"),
     ):
         scenarios = [case.scenario for case in cases if case.name.endswith(f"{condition}, k = {k}")]
-        assert {event.signal for each in scenarios for event in each.events} == {*SIGNALS, *LIVE_SETTINGS} - of_diodes
+        assert {event.signal for each in scenarios for event in each.events} == under_way
         assert {each.true_k.before for each in scenarios} == {k}
     assert sum(case.name.startswith("coils gone slowly") and case.moment == RUNNING for case in cases) == 4
 

@@ -4,6 +4,7 @@ from . import proof
 
 WIRE, RECEIVER = "rtl/wire.py", "rtl/receiver/core.py"
 GUARD, RETRY = "rtl/receiver/protection.py", "rtl/receiver/protection.py"
+POLARITY = "rtl/receiver/polarity.py"
 ROLES = "rtl/board/roles.py"
 TRANSMITTER = "rtl/transmitter/core.py"
 MONITOR, PINGER = "rtl/transmitter/monitor.py", "rtl/transmitter/sensing.py"
@@ -67,6 +68,15 @@ GUARDED = {
         "waiting.eq(core.locked & ",
     ),
     "no short on lost samples": ("short", RECEIVER, "trips.overdue | trips.samples_lost", "trips.overdue"),
+    "no short when backwards": ("short", RECEIVER, "backwards.eq(polarity.backwards)", "backwards.eq(0)"),
+    "backwards does not latch": (
+        "backwards_latch",
+        POLARITY,
+        "(self.backwards | (strikes.done & testing))",
+        "strikes.done",
+    ),
+    "a link that returns is a strike": ("backwards_latch", POLARITY, "eq(fed & diodes_fed)", "eq(fed)"),
+    "high switches while in doubt": ("untrusted_high", "rtl/variants.py", "self.diodes | self.low_", "self.low_"),
     "asks for power while stopped": (
         "power_request",
         RECEIVER,

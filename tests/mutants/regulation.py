@@ -30,6 +30,18 @@ MUTANTS = {
         "core.close_low.eq(close_low & core.locked)",
         proof("receiver.short"),
     ),
+    "regulator: backward comparator passes": (
+        "rtl/receiver/polarity.py",
+        "failing.restart.eq(self.diodes | ~unfed)",
+        "failing.restart.eq(1)",
+        charger("receiver_polarity"),
+    ),
+    "regulator: a charged output is emptied into the tank": (
+        "rtl/receiver/polarity.py",
+        "charged.eq(up)",
+        "charged.eq(0)",
+        unit("faults/test_polarity.py", "charged_output"),
+    ),
     "regulator: no latch": (
         "rtl/receiver/protection.py",
         "self.overvoltage | (self.overvolted & ~self.cleared)",
@@ -119,8 +131,8 @@ MUTANTS = {
     "charger: ends at any current": ("rtl/receiver/charge_end.py", " & ~flowing", "", charger("receiver_charge_end")),
     "charger: early restart": (
         "rtl/receiver/charge_end.py",
-        "value > logic",
-        "value >= logic",
+        "logic.restart_shortfall + 1",
+        "logic.restart_shortfall",
         charger("receiver_charge_end"),
     ),
     "charger: a start stays charged": (

@@ -55,10 +55,10 @@ RECEIVER = SECONDARY.without("density").extended(
     io_limit=(In(CODE_BITS), f"the load current's limit, in the codes of io; {NO_LIMIT} is no limit"),
     overvoltage=(In(1), "asynchronous, active high, latched; closes the low switches"),
     link_tx=(Out(1, init=1), "to the transmitter's link_rx, or open; idle high"),
-    faulted=(Out(1), "any latch is set: fault, overvolted or samples_lost"),
+    faulted=(Out(1), "any latch is set: fault, overvolted, samples_lost, or that of a zc wired backwards"),
     overvolted=(Out(1), "the over-voltage latch"),
     samples_lost=(Out(1), f"latched after {MISSED_SAMPLES} missing samples; closes the low switches too"),
-    shorted=(Out(1), "the low switches are held closed, by the guard or by one of those two latches"),
+    shorted=(Out(1), "the low switches are held closed, by the guard or by one of the last three latches"),
     limiting=(Out(1), "the link is in CC: the load current is held at its limit"),
     d2=(Out(DENSITY_BITS), "the density that the loop asks for; 65536 is 1.0"),
 )

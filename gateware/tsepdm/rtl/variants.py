@@ -36,11 +36,13 @@ class GuardedCore(SecondaryCore):
     """A receiver's secondary, which can short its coil in any state. Its density starts from 0, at the loop's slew.
 
     `close_low` closes the low switches, `halt` takes the core to OFF, and `tripped` is the fault latch a clock early.
-    Its other ports are those of a `GuardedLeg`.
+    A pulse is left to the high switches' diodes with `low_switches_only`, and to all four with `diodes`. Its other
+    ports are those of a `GuardedLeg`.
     """
 
     _bridge_type = GuardedBridge
-    _variant_ports = joined(GUARD, wiring.Signature({"close_low": In(1), "halt": In(1), "tripped": Out(1)}))
+    _inputs = dict.fromkeys(("close_low", "halt", "diodes", "low_switches_only"), In(1))
+    _variant_ports = joined(GUARD, wiring.Signature(_inputs | {"tripped": Out(1)}))
 
     def __init__(self, design: Design, *, live: bool = False) -> None:
         timing = design.timing.with_slew(regulation_of(design).logic.slew_time)
@@ -55,6 +57,10 @@ class GuardedCore(SecondaryCore):
         m.d.comb += self.tripped.eq(self.fault_latch.tripped)
         with m.If(ResetSignal(allow_reset_less=True)):  # which these legs ignore
             m.d.comb += bridge.shutdown.eq(1)
+        with m.If(self.diodes | self.low_switches_only):
+            m.d.comb += bridge.drive_high.eq(0)
+        with m.If(self.diodes & self.pulse):
+            m.d.comb += bridge.drive_low.eq(0)
         with m.If(self.close_low):
             m.d.comb += [bridge.pulse.eq(0), bridge.drive_low.eq(1)]
         with m.If(self.halt):

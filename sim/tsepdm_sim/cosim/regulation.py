@@ -37,6 +37,7 @@ _VERDICTS = {
 }
 _STOP_THE_RECEIVER = ("reset2", "clock_off2", "supply_off2", "zc_high", "zc_low")
 
+_BACKWARDS = "its zero-crossing comparator is wired backwards"
 _MISTRUSTED = "the transmitter stopped at {}, as power was sent and not received: foreign metal, or wrong reports"
 _IN_BURSTS = "i1 meets its ceiling before the output is up, so the transmitter takes the load for a light one"
 
@@ -248,7 +249,13 @@ def measure_regulation(
     error, limited = output.error, output.limited
 
     level = format_quantity(regulation.overvoltage, "V")
-    causes = (None, f"the output passed regulator.overvoltage = {level}", "its samples stopped coming", None)
+    causes = (
+        None,
+        f"the output passed regulator.overvoltage = {level}",
+        "its samples stopped coming",
+        _BACKWARDS,
+        None,
+    )
     cause, requested = causes[int(reading("first_trip"))], bool(reading("requested"))
     activity, receiver = tables["activity"], of_side(tables["states"], 2)
     standby = standby_power(design, activity, last_change(scenario, design))

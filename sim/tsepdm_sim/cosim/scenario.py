@@ -72,7 +72,7 @@ _SUPPLY_SIGNALS = ("ig_zero", "ig_full", "ig_stuck")
 _REPORT_SIGNALS = ("reports_stuck", "reports_foreign", "reports_stop")
 SIGNALS = (
     *(f"{name}{side}" for name in _OF_EACH_CORE for side in (1, 2)),
-    *("zc_high", "zc_low", "battery_off"),
+    *("zc_high", "zc_low", "zc_inverted", "battery_off"),
     *_REGULATOR_SIGNALS,
     *_SENSING_SIGNALS,
     *_SUPPLY_SIGNALS,

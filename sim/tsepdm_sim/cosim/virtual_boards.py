@@ -29,6 +29,7 @@ _MISHAPS = (
     "overvoltage",
     "vo_zero",
     "samples_off",
+    "zc_inverted",
     "link_off",
     "link_noise",
     "battery_off",
@@ -225,10 +226,10 @@ class VirtualBoards:
         """Break a part of a regulated converter, or mend it. The names are those of `simulate`'s events.
 
         "overvoltage" forces that comparator, "vo_zero" makes the voltage read 0, "samples_off" unplugs the ADC,
-        "link_off" cuts the wire, and "link_noise" drowns it. "battery_off" pulls the battery. On a sensing transmitter
-        "i1_zero" and "ig_zero" make i1 and the supply current read 0, and "i1_samples_off" unplugs the ADC. A diode
-        receiver repeats itself with "reports_stuck", is another pad's with "reports_foreign", and asks for no power
-        with "reports_stop".
+        "link_off" cuts the wire, and "link_noise" drowns it. "battery_off" pulls the battery, and "zc_inverted" wires
+        the zero-crossing comparator backwards. On a sensing transmitter "i1_zero" and "ig_zero" make i1 and the supply
+        current read 0, and "i1_samples_off" unplugs the ADC. A diode receiver repeats itself with "reports_stuck", is
+        another pad's with "reports_foreign", and asks for no power with "reports_stop".
         """
         name, spec = match_name(name, _MISHAPS, f"mishap = {name}"), self._design.spec
         needs = {
@@ -238,9 +239,8 @@ class VirtualBoards:
             "ig": (WHO_SENSES_SUPPLY, role_of(spec, "primary").senses_supply),
         }
         if (primary := role_of(spec, "primary")).has_ceiling:
-            needs |= dict.fromkeys(("vo", "samples"), needs["link"]) | {
-                "overvoltage": ("diodes have no comparator", False)
-            }
+            needs |= dict.fromkeys(("vo", "samples"), needs["link"])
+            needs |= dict.fromkeys(("overvoltage", "zc"), ("diodes have no comparator", False))
         needs["reports"] = ("only a receiver of diodes reports, with regulator.link = true", primary.hears_reports)
         cure, present = needs.get(name.partition("_")[0], ("add [regulator] to the spec", is_regulated(spec)))
         if not present:

@@ -242,6 +242,7 @@ _OF_THE_ZERO_CROSSING = (
 )
 
 _OF_THE_SENSORS = (
+    stuck("zc wired backwards", "zc_inverted", 1, (POWER_UP,)),
     stuck("overvoltage stuck high", "overvoltage", 1, _ANY_TIME),
     stuck("overvoltage stuck low", "overvoltage_low"),
     passing("overvoltage glitches", "overvoltage", "clocks"),

@@ -40,6 +40,7 @@ _NOTICEABLY = 1.002  # a fault that adds less is not named as the cause
 
 VOLTAGE_MARGIN, CURRENT_MARGIN, LOAD_MARGIN = 1.05, 1.15, 1.1
 REPORTED_LOAD_MARGIN = 1.25  # a transmitter knows its own power too roughly to notice a smaller error of the reports
+_MOST_REVERSE = 0.1  # of the load current's limit
 FIGURES = {"output_voltage_peak": ("the output", "V"), "i1_peak": ("i1", "A"), "i2_peak": ("i2", "A")}
 _LASTING = ("i1_rms", "i2_rms", "ripple_current1", "ripple_current2", "zvs_share1", "zvs_share2")
 JUDGED = FIGURES | {"load_current": ("the lasting load current", "A")}
@@ -193,6 +194,8 @@ def broken_limits(figures: object, limits: dict[str, float]) -> tuple[str, ...]:
             digits = 3 if peak > 1.01 * limit else 5  # so that the two differ
             reached, allowed = (format_quantity(value, unit, digits) for value in (peak, limit))
             found.append(f"{name} reaches {reached}, above {allowed}")
+        elif figure == "load_current" and peak < -_MOST_REVERSE * limit:
+            found.append(f"the load goes on driving the link, with {format_quantity(-peak, unit, 3)}")
     return tuple(found)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tsepdm import Design, InputError, Side
 from tsepdm.design.design import own_logic, regulation_of
 from tsepdm.design.live import LiveRange
-from tsepdm.design.receiver.logic import MISSED_SAMPLES, REPORT, REQUEST, Frame
+from tsepdm.design.receiver.logic import MISSED_SAMPLES, POLARITY_STRIKES, REPORT, REQUEST, Frame
 from tsepdm.export.own_logic import with_stand_ins
 from tsepdm.spec.roles import CORE_SIDES, SideRole, exported_roles, role_of
 from tsepdm.spec.sections import SIDES
@@ -40,7 +40,7 @@ _FRAMES = ("good_frames",)
 
 CLAIMS = {
     "faulted": Claim(
-        "`faulted` is high exactly while a fault, an over-voltage or lost samples are latched",
+        "`faulted` is high exactly while a fault, an over-voltage, lost samples or a backward comparator are latched",
         ("fault_beside_short",),
         "receiver",
     ),
@@ -127,8 +127,16 @@ CLAIMS = {
         ("samples_stop",),
         "receiver",
     ),
+    "backwards_latch": Claim(
+        "a backward comparator latches exactly when the diodes have fed the output before and after "
+        f"{POLARITY_STRIKES} failed trials of the switches, and stays latched until clear or reset",
+        ("backwards_cleared",),
+        "receiver",
+    ),
+    "untrusted_high": Claim("no high switch closes while the comparator is in doubt", ("pulse_by_diodes",), "receiver"),
     "short": Claim(
-        "an over-voltage or lost samples close the low switches of an enabled receiver with no fault, locked or not",
+        "an over-voltage, lost samples or a backward comparator close the low switches of an enabled receiver with no "
+        "fault, locked or not",
         ("short_from_high", "short_while_unlocked"),
         "receiver",
         rests_on=("faulted",),
@@ -303,6 +311,7 @@ _WITH_RETRY = {
     "until it has gone and clear or fault rises, reset changes or a retry comes",
     "overvoltage_latch": "an over-voltage latches within 4 clocks, and stays latched until clear, reset or a retry",
     "samples_lost": f"a loss of {MISSED_SAMPLES} samples in a row latches, until clear, reset or a retry",
+    "backwards_latch": CLAIMS["backwards_latch"].meaning.replace("clear or reset", "clear, reset or a retry"),
     "clears_on_order": "a receiver's board clears nothing by itself, but by a retry or before it has run",
     "fault_disarms": "a fault that outlasts the retries disarms the board, until a clear command, a press or a reset",
 }

@@ -56,6 +56,7 @@ public:
 #endif
             set_gates(next);
             finish_clock();
+            circuit.tank.clamp_reverse_output();
         }
         circuit.tank.flush_tiny_values();
     }

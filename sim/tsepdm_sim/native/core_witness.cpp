@@ -1,4 +1,5 @@
 // Drives a core and its property monitor from power-up, to show that each cover can be reached.
+#include <algorithm>
 #include <cstdint>
 
 #include "rtl.hpp"  // generated: Monitor
@@ -12,9 +13,12 @@ struct Stimulus {
 
 namespace {
 
-enum { FAULT, DISABLE, RESET, CHATTER, OVERVOLTAGE, COLLAPSE, SILENCE, STOP, RELAPSES, LIGHT, BLIND, CHARGED, GUARDED };
+enum { FAULT, DISABLE, RESET, CHATTER, OVERVOLTAGE, COLLAPSE, SILENCE, STOP, RELAPSES, LIGHT, BLIND, CHARGED };
+enum { BACKWARDS = CHARGED + 1, GUARDED };
 constexpr int NONE = GUARDED + 6;
 constexpr int TARGET = 2048, DENSITY = 40000;
+// Of the comparator, in clocks. It ends with its latch, after a time that grows with the output capacitor.
+constexpr int64_t LONGEST_TEST = 1 << 28;
 
 // The bytes of the frame, lowest first, and a pause.
 bool link_level(const Stimulus& s, int64_t frame, int64_t time) {
@@ -44,6 +48,7 @@ int64_t length_of(const Stimulus& s, int upset) {
     if (upset == LIGHT) return s.light_clocks;
     if (upset == BLIND) return s.blind_clocks;
     if (upset == CHARGED) return s.charge_clocks;
+    if (upset == BACKWARDS) return s.sample_clocks && !s.stop_level ? LONGEST_TEST : 0;
     if (upset == DISABLE) return 4 * s.half_period + s.disable_clocks;
     if (upset == FAULT) return 4 * s.half_period + s.pause_clocks;
     if (s.bit_clocks && (upset == CHATTER || upset == STOP)) return 3 * frame_clocks(s);
@@ -59,20 +64,25 @@ EXPORT int64_t witness(const Stimulus* stimulus) {
     Monitor top;
     int64_t seen = 0, running_for = 0, frame = 0, upset_end = length_of(s, OVERVOLTAGE);
     int last_upset = OVERVOLTAGE, vo = TARGET, lifted = 0;  // the first comes before any lock
+    int64_t open_for = 0;
+    bool fed = false;
     top.set_density(DENSITY), top.set_io_limit(4095);
-    for (int64_t time = 0; time < s.clocks && seen != s.wanted; time++) {
+    for (int64_t time = 0, end = s.clocks; time < end && seen != s.wanted; time++) {
         running_for = top.state() == 3 ? running_for + 1 : 0;
         if (running_for > 64 * s.half_period && time > upset_end && top.gate_ah()) {
             last_upset = (last_upset + 1) % NONE;
             upset_end = time + length_of(s, last_upset);
         }
+        if (last_upset == BACKWARDS && top.faulted()) upset_end = std::min(upset_end, time);
         const int upset = time < upset_end ? last_upset : NONE;
+        end += upset == BACKWARDS;
         const int64_t halves_left = (upset_end - time) / s.half_period;
         const bool guarded = upset >= GUARDED && upset != NONE, late = halves_left < 8;
         const int stop = guarded ? beside_guard(upset, late) : upset;
         top.set_fault(stop == FAULT || (upset == RELAPSES && !top.faulted()));
         top.set_clear(top.faulted() && time % 2 && (upset == NONE || (guarded && late && stop == DISABLE)));
-        top.set_enable(stop != DISABLE);
+        // A disable begins the test of the comparator anew.
+        top.set_enable(stop != DISABLE && !(upset == BACKWARDS && upset_end - time > LONGEST_TEST - 4));
         // A reset begins the ping whose sensor is dead, and another saves the rest that follows it.
         const bool blind = upset == BLIND, blind_ends = blind && (!halves_left || upset_end - time > s.blind_clocks - 4);
         top.set_rst(stop == RESET || blind_ends);
@@ -90,6 +100,10 @@ EXPORT int64_t witness(const Stimulus* stimulus) {
         top.set_sample(sample), top.set_io(upset == CHARGED || idle ? 0 : 4000), top.set_vo_target(idle ? 0 : TARGET);
         const bool runs_down = upset == CHARGED && upset_end - time < 2 * s.sample_clocks;
         top.set_vo(upset == COLLAPSE || runs_down ? 0 : upset == CHARGED ? TARGET : vo);
+        // Only a pulse that is left to the diodes feeds the output.
+        open_for = top.gate_ah() || top.gate_al() ? 0 : open_for + 1;
+        fed = !top.gate_ah() && (fed || open_for > s.half_period / 2);
+        if (upset == BACKWARDS) top.set_vo(0), top.set_io(fed ? TARGET : 0);
         // A primary's current that is loaded and rings, creeps up to its ceiling, or is far too high.
         if (sample) lifted = upset == LIGHT ? lifted + (lifted < s.light_i1) : 0;
         if (sample) top.set_i1(upset == COLLAPSE ? 4095 : s.working_i1 + lifted + time / s.sample_clocks % 2 * s.wobble);

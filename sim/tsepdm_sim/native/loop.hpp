@@ -136,6 +136,7 @@ private:
     [[gnu::noinline]] void update_inputs() {
         until_inputs_ = input_interval_;
         clamp_output();
+        circuit.tank.clamp_reverse_output();
         if constexpr (!DIODES)
             if (boot_.follow(circuit.time, circuit.output_voltage()) != booted_)
                 booted_ = !booted_, apply_to_core(secondary_, 1, "2");

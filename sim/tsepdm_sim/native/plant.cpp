@@ -205,6 +205,7 @@ void Plant::apply_settings() {
     circuit.current_limit = {s["current_limit1"], s["current_limit2"]};
     circuit.comparator.set_flaws(s["comparator_delay"], s["comparator_offset"], s["comparator_hysteresis"],
                                  s["comparator_chatter"]);
+    circuit.zc_inverted = s["zc_inverted"];
     meter.half_period = 0.5 / s["fs"];
     meter.set_intervals(s["block_time"], s["output_interval"]);
     meter.zvs_limit = s["zvs_limit"];

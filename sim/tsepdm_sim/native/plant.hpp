@@ -161,7 +161,7 @@ struct Circuit {
     std::array<double, 2> current_limit{};
     double period = 1, time = 0;
     int64_t clocks = 0;
-    bool between_edges = false;
+    bool between_edges = false, zc_inverted = false;
 
     double output_voltage() const { return tank.x[VO]; }
     double load_current() const { return tank.parts().resistor_current(tank.x[VO]) + tank.loads.current(tank.x[VO]); }
@@ -183,7 +183,7 @@ struct Circuit {
     }
 
     [[gnu::always_inline]] unsigned sense(double when) {
-        const unsigned zc = comparator.output(when) * SENSE_ZC;
+        const unsigned zc = (comparator.output(when) != zc_inverted) * SENSE_ZC;
         const bool over1 = std::abs(tank.x[J1]) > current_limit[0], over2 = std::abs(tank.x[J2]) > current_limit[1];
         return __builtin_expect(over1 || over2, 0) ? zc | over1 * SENSE_FAULT1 | over2 * SENSE_FAULT2 : zc;
     }

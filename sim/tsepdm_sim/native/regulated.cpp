@@ -58,7 +58,7 @@ private:
     Profile target_{}, limit_{};
     unsigned activity_ = 0;
     double first_mistrust_ = 0;
-    int first_trip_ = 0;  // 1 over-voltage, 2 lost samples, 3 either after a fault
+    int first_trip_ = 0;  // 1 over-voltage, 2 lost samples, 3 backward zc, 4 any of them after a fault
     bool guard_ = false, crowbar_ = false, was_faulted_ = false, sampled_ = false;
 
     template <class Core>
@@ -84,8 +84,10 @@ private:
     void feed_receiver(Core& core, unsigned vo, unsigned io, double time) {
         core.set_vo(vo), core.set_io(io);
         give_set_points(core, time);
-        if (!first_trip_ && (core.overvolted() || core.samples_lost()))
-            first_trip_ = was_faulted_ ? 3 : core.overvolted() ? 1 : 2;
+        // A new over-current opens the switches, so a new latch that shorts them and has no port is that of zc.
+        const bool shorts = core.faulted() && core.shorted() && !was_faulted_;
+        if (!first_trip_ && (core.overvolted() || core.samples_lost() || shorts))
+            first_trip_ = was_faulted_ ? 4 : core.overvolted() ? 1 : core.samples_lost() ? 2 : 3;
         was_faulted_ = core.faulted();
     }
 };

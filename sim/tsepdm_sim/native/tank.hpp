@@ -164,6 +164,11 @@ public:
 
     void flush_tiny_values();
 
+    // A bridge that switches the wrong way cannot reverse its output, as the diode beside each closed switch conducts.
+    void clamp_reverse_output() {
+        if (x[VO] < -parts_.diode_drop[1]) x[VO] = -parts_.diode_drop[1];
+    }
+
     double rail(int side) const { return x[VG + side]; }
 
     double bridge_voltage(int side) const;

@@ -30,7 +30,7 @@ TESTS |= dict.fromkeys(
 # These run on the transmitter and the receiver, in the places of the primary and the secondary.
 REGULATED_TESTS = dict.fromkeys(("receiver_tank", "receiver_model"), "regulation")
 REGULATED_TESTS |= dict.fromkeys(
-    ("receiver_overvoltage", "receiver_guard", "receiver_samples", "receiver_unlocked"), "shorting"
+    ("receiver_polarity", "receiver_overvoltage", "receiver_guard", "receiver_samples", "receiver_unlocked"), "shorting"
 )
 REGULATED_TESTS |= dict.fromkeys(("transmitter_follows", "transmitter_noise"), "wire")
 # And these on a sensing transmitter, which stands for the one that needs the wire.

@@ -23,6 +23,10 @@ WINDUP_SHIFT = 3
 EXHAUSTED = FULL_DENSITY + (FULL_DENSITY >> WINDUP_SHIFT + 1)
 """A loop that asks for this much gets all that the link has."""
 
+# An output counts as fed from a 32nd of full scale, and as unfed below a quarter of that, which is far above the noise.
+FED_CODES, UNFED_CODES = 128, 32
+POLARITY_STRIKES = 3
+
 MEAN_BITS = 8  # the tracker sees d2 in 256ths
 RATIO_BITS = DENSITY_FRACTION_BITS - MEAN_BITS
 TRACKER_SHIFT = 5  # d1 takes 32 of the tracker's steps to follow
@@ -122,10 +126,23 @@ class RetryParameters:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PolarityParameters:
+    """A trial of the switches counts only the samples that follow a pulse."""
+
+    reads_voltage: bool
+    """A battery keeps the voltage up, so there only the current shows whether the output is fed."""
+    failing_samples: int
+    """A trial fails when so many in a row show an unfed output."""
+    turn_samples: int
+    """A trial that lasts so long has passed. The switches and the diodes take an empty output in turns of as many."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class ReceiverParameters:
     loop: LoopParameters
     tracker: TrackerParameters
     wire: WireParameters
+    polarity: PolarityParameters
     sample_clocks: int
     slew_time: float
     """Of a full swing of d2. The spec's own is far too slow to lie inside a loop."""

@@ -226,6 +226,7 @@ def design_regulator(
         loop=replace(loop.logic, blind=supply.blind_logic(loop)),
         tracker=tracking.logic(asked.sample_rate, max(crossovers), starts_full=bool(battery)),
         wire=wire,
+        polarity=supply.polarity_logic(loop, modulation.step_rate, tracking.lowest),
         sample_clocks=round(clock / asked.sample_rate),
         slew_time=slew_time,
         guard=asked.guard,

@@ -8,7 +8,7 @@ from tsepdm.circuit.loads import Battery, Load
 from tsepdm.circuit.phasor import SteadyState
 from tsepdm.design.cures import rounded_up, two_digits
 from tsepdm.design.receiver.advice import check_power, overload_findings
-from tsepdm.design.receiver.logic import BlindParameters, ChargeParameters
+from tsepdm.design.receiver.logic import BlindParameters, ChargeParameters, PolarityParameters
 from tsepdm.design.receiver.loop import LEAST_PHASE_MARGIN, Loop, Tuned, battery_of, without_battery
 from tsepdm.design.receiver.signal_path import Scales
 from tsepdm.design.receiver.tracking import Tracking, choose_tracking
@@ -29,6 +29,9 @@ _LEAST_END_CODES = 16  # ten times that
 _MOVEMENT_BITS = 5  # likewise, either way
 _LEAST_WINDOW_BITS = 8  # the mean of so many samples has a tenth of a code of it
 _PULSES_IN_WINDOW = 60  # at the end current, so that one more or less is under 2 %
+
+# After a pause, the first pulses may show this late. Empirical, and bounded from both sides by test_polarity.py.
+_UNSEEN_PULSES = 4
 
 # Empirical, and bounded by test_a_battery_that_feeds_the_logic_is_spared_the_wait and test_it_wakes_and_then_regulates.
 _FILLING_ROOM = 6
@@ -123,6 +126,17 @@ class Supply:
     def blind_logic(self, loop: Loop) -> BlindParameters | None:
         """The voltage loop bounds the current of any load but a battery."""
         return None
+
+    def polarity_logic(self, loop: Loop, step_rate: float, lowest_d1: float) -> PolarityParameters:
+        """A trial passes once backward pulses would have emptied the fullest output twice, and the sensor shown it."""
+        battery, capacitance, lag = battery_of(self.load), self.load.capacitance, loop.sensor_path.lag
+        volts = battery.resistance * loop.scales.current_full_scale if battery else self.asked.voltage
+        emptying = capacitance * volts / (lowest_d1 * self.most_current / step_rate)
+        # A stiff battery takes each pulse so quickly that slow samples miss most of them.
+        showing = battery.resistance * capacitance + lag + 1 / step_rate if battery else math.inf
+        failing = math.ceil(_UNSEEN_PULSES * max(2 / (showing * loop.sample_rate), 1))
+        passing = math.ceil(2 * (emptying + failing) + TIME_CONSTANTS * lag * loop.sample_rate)
+        return PolarityParameters(reads_voltage=not battery, failing_samples=failing, turn_samples=passing)
 
     def check_load(self) -> None:
         check_power(self.extremes, self.load, self.limit)

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tsepdm.design.receiver.logic import CODE_BITS, ChargeParameters
-from tsepdm.rtl.pipeline import Pipeline, Term, clip_to_bits
+from tsepdm.rtl.pipeline import Pipeline, Term, at_least, clip_to_bits
 from tsepdm.rtl.primitives import Countdown
 from tsepdm.rtl.receiver.loop import ControlLoop, codes_below
 
@@ -58,7 +58,8 @@ class ChargeEnd(wiring.Component):
         m.d.comb += [window.enable.eq(step), window.restart.eq(judged)]
         m.d.sync += judged.eq(pipeline.strobe(in_band.ready + _SUM_CLOCKS - 1) & window.done)
 
-        run_down = pipeline.follow("run_down", shortfall.value > logic.restart_shortfall, shortfall)
+        beyond = ~shortfall.value[-1] & at_least(shortfall.value[:-1], logic.restart_shortfall + 1)
+        run_down = pipeline.follow("run_down", beyond, shortfall)
         m.d.sync += self.charged.eq((self.charged | (judged & ~flowing & ~short)) & ~run_down.value)
         return m
 

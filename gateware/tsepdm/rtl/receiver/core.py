@@ -12,6 +12,7 @@ from tsepdm.design.receiver.logic import REQUEST_SHIFT
 from tsepdm.rtl.primitives import forward, synchronise
 from tsepdm.rtl.receiver.charge_end import ChargeEnd
 from tsepdm.rtl.receiver.loop import READINGS, ControlLoop, LoopGate
+from tsepdm.rtl.receiver.polarity import PolarityTest
 from tsepdm.rtl.receiver.protection import IN_FORCE, PROTECTION, Crowbar, Guard, Retry, Switches, Trips, protection_says
 from tsepdm.rtl.receiver.tracker import Tracker
 from tsepdm.rtl.variants import RegulatingCore
@@ -38,7 +39,7 @@ class ReceiverCore(RegulatingCore):
         logic, core = self._logic, self._core
         self._add_core(m, own_ports=("faulted",))
         in_force = self.in_force if "in_force" in self.signature.members else Signal(IN_FORCE, name="in_force")
-        self._find_causes(m, in_force)
+        cleared = self._find_causes(m, in_force)
 
         # Opening must not wait for a register. Closing may, and that register has to work in reset too.
         close_low = Signal(reset_less=True)
@@ -71,6 +72,8 @@ class ReceiverCore(RegulatingCore):
             self.limiting.eq(loop.limiting),
         ]
 
+        self._add_polarity_test(m, in_force, idle=gate.idle, cleared=cleared)
+
         if logic.charge:
             charge_end = ChargeEnd(logic.charge)
             starting = Signal(init=1)
@@ -94,7 +97,8 @@ class ReceiverCore(RegulatingCore):
         ]
         return m
 
-    def _find_causes(self, m: Module, in_force: data.View) -> None:
+    def _find_causes(self, m: Module, in_force: data.View) -> Value:
+        """Returns what clears every latch."""
         core, reset, guarded = self._core, ResetSignal(allow_reset_less=True), self._role.guards
         overvoltage = synchronise(m, self.overvoltage, reset_less=guarded)
         m.submodules.trips = trips = Trips(self._logic.sample_timeout_clocks)
@@ -120,7 +124,7 @@ class ReceiverCore(RegulatingCore):
                     guard.crowbar.eq(crowbar.holding),
                     in_force.crowbar_on.eq(crowbar.holding),
                 ]
-        latched = Cat(trips.overvolted, trips.samples_lost).any()
+        latched = Cat(trips.overvolted, trips.samples_lost, in_force.backwards).any()
         m.d.comb += [
             in_force.stopped.eq(reset | ~self.enable),
             in_force.overvolted.eq(overvoltage | trips.overvolted),
@@ -131,6 +135,21 @@ class ReceiverCore(RegulatingCore):
             self.samples_lost.eq(trips.samples_lost),
             self.faulted.eq(latched | core.faulted),
             self.shorted.eq(in_force.guarding | in_force.crowbar_on | (latched & ~core.faulted)),
+        ]
+        return cleared
+
+    def _add_polarity_test(self, m: Module, in_force: data.View, *, idle: Value, cleared: Value) -> None:
+        core = self._core
+        m.submodules.polarity = polarity = PolarityTest(self._logic.polarity)
+        forward(m, self, polarity, ("sample", "vo", "io", "enable"))
+        m.d.comb += [
+            polarity.sent.eq(core.step & core.pulse),
+            polarity.exhausted.eq(self.d2[-1]),
+            polarity.idle.eq(idle),
+            polarity.cleared.eq(cleared),
+            core.diodes.eq(polarity.diodes),
+            core.low_switches_only.eq(polarity.low_switches_only),
+            in_force.backwards.eq(polarity.backwards),
         ]
 
     def _add_retry(self, m: Module, in_force: data.View, overvoltage: Value) -> Value:

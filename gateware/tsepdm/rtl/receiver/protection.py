@@ -71,6 +71,7 @@ _SHORTED = (
         latched=True,
         reported_as="SAMPLES_LOST",
     ),
+    Reason("backwards", "The zero-crossing comparator is wired backwards", latched=True, reported_as="ZC_BACKWARDS"),
     Reason("charged", "The charge has ended"),
 )
 

@@ -4,11 +4,12 @@ import itertools
 import math
 from typing import Any
 
+import cocotb
 from cocotb.triggers import RisingEdge
 
 from tsepdm import State
 from tsepdm.design.design import regulation_of
-from tsepdm.design.receiver.logic import MISSED_SAMPLES, encode_request
+from tsepdm.design.receiver.logic import FED_CODES, MISSED_SAMPLES, UNFED_CODES, encode_request
 from tsepdm.spec.roles import role_of
 from tsepdm_sim.regression.suite.bench import (
     OPEN,
@@ -16,12 +17,15 @@ from tsepdm_sim.regression.suite.bench import (
     Bench,
     bench_test,
     frame_clocks,
+    give_sample,
     keep_sampling,
     leave_reset,
     listen,
 )
 
 LATCH_CLOCKS = 4
+_LOOK_CLOCKS = 4
+_RISE_TIME = 2e-3
 
 _Edges = list[list[list[tuple[int, int]]]]
 
@@ -193,3 +197,50 @@ async def receiver_unlocked(bench: Bench) -> None:
     await assert_holds(bench, low_closed(bench), "after the signal was lost")
     assert not receiver.faulted.value, "it latched"
     await start_rectifying(bench)
+
+
+@bench_test
+async def receiver_polarity(bench: Bench) -> None:
+    """An output that only the diodes feed stops it. One that nothing feeds does not, nor one that the switches feed."""
+    receiver, logic, frames = bench.secondary, regulation_of(bench.design).logic, []
+    step = bench.half_period * bench.design.core("secondary").half_cycles_per_step
+    turn = logic.polarity.turn_samples * max(logic.sample_clocks, step)
+    patience = 2 * turn + round(_RISE_TIME * bench.timing.clock)
+    feeding: list[str] = []
+
+    async def sense() -> None:
+        """The load's current shows what the last pulse did. Only diodes pass a pulse with every switch open."""
+        current, open_for, until_sample = 0, 0, logic.sample_clocks
+        while True:
+            open_for = open_for + _LOOK_CLOCKS if receiver.levels() == OPEN else 0
+            if receiver.gate_ah.value or open_for > bench.half_period // 2:
+                current = FED_CODES * (("switches" if receiver.gate_ah.value else "diodes") in feeding)
+            until_sample -= _LOOK_CLOCKS
+            if until_sample > 0:
+                await bench.clocks(_LOOK_CLOCKS)
+            else:
+                until_sample += logic.sample_clocks
+                await give_sample(bench, UNFED_CODES * (not logic.polarity.reads_voltage), current, _LOOK_CLOCKS)
+
+    listen(bench, lambda _, frame: frames.append(frame))
+    edges = watch_legs(bench)
+    await leave_reset(bench)
+    cocotb.start_soon(sense())
+    await start_rectifying(bench)
+    await bench.clocks(patience)
+    assert not receiver.faulted.value, "an output that nothing feeds stops it"
+
+    feeding[:] = ["diodes"]
+    await bench.within(patience, RisingEdge(receiver.faulted), "a stop")
+    await bench.clocks(2 * frame_clocks(bench))
+    await assert_holds(bench, low_closed(bench), "with the comparator backwards")
+    assert receiver.shorted.value and not (receiver.overvolted.value or receiver.samples_lost.value), "the wrong latch"
+    assert receiver.faulted.value and frames[-1] == encode_request(0), "it does not latch, or still asks for power"
+
+    feeding[:] = ["diodes", "switches"]
+    await strobe(bench, receiver.clear, closing_clocks(bench))
+    await start_rectifying(bench)
+    await bench.clocks(patience)
+    await bench.within(turn, RisingEdge(receiver.gate_ah), "a pulse once the switches feed the output")
+    assert not receiver.faulted.value, "it stops although the switches feed the output"
+    assert_dead_time(bench, edges)
