@@ -161,10 +161,11 @@ def _describe_diode_output(facts: dict[str, Any]) -> str:
     if not facts["report_interval"]:
         window = f"{show('voltage', 'V')} to {show('highest_voltage', 'V')}"
         return table([("output window", f"{window}, from full load to none, over all corners")])
+    step = f"from no load to the full load, the output falls by up to {facts['droop']:.0%}"
     rows = [
         ("reports", f"every {show('report_interval', 's')}, and each may be late by that much"),
         ("settling", f"{show('settling_time', 's')} from a start; a change of the load takes about half of that"),
-        ("load step", f"the full load moves the output by up to {facts['droop']:.0%} until the reports correct it"),
+        *([("load step", f"{step} until the reports correct it")] if facts["droop"] else []),
         ("load dump", f"up to {show('highest_voltage', 'V')} before a report stops the power"),
         (
             "stops",
@@ -195,23 +196,25 @@ def _describe_regulator(facts: dict[str, Any]) -> str:
 
 def _describe_transmitter(facts: dict[str, Any]) -> str:
     show = partial(_shown, facts)
-    if "ceiling" in facts:
-        law = (
-            f"d1 falls to 0 over {show('ceiling_span', 'A')} of i1, under a ceiling of at most {show('ceiling', 'A')}; "
-            f"below d1 = {facts['light_density']:.2g} it runs in bursts"
-        )
+    if facts["ceiling"]:
+        law = f"d1 falls to 0 over {show('ceiling_span', 'A')} of i1, under a ceiling of at most {show('ceiling', 'A')}"
     elif facts["lowest_density"] == 1:
         law = "d1 is 1 after the soft start, as the primary should not skip on this link"
     else:
         law = f"d1 is i1 divided by {show('reference_current', 'A')}, and at least {facts['lowest_density']:g}"
     further = []
-    if "overload_current" in facts and facts["overload_current"] < facts["stop_current"]:
+    if facts["ping_current"]:
+        further.append(("ping", f"holds i1 under {show('ping_current', 'A')} for up to {show('ping_time', 's')}"))
+    if facts["least_load"]:
+        further.append(("light load", f"under {show('least_load', 'W')}, a load may be served by the pings alone"))
+    if facts["least_foreign_loss"]:
+        further.append(("foreign metal", f"a loss of {show('least_foreign_loss', 'W')} is sure to stop it"))
+    if facts["overload_current"] and facts["overload_current"] < facts["stop_current"]:
         found = f"which finds a missing receiver with L1·C1 up to {facts['most_detuning']:.0%} off"
         further.append(("overload", f"rests if i1 stays above {show('overload_current', 'A')}, {found}"))
-    if facts.get("waking_time"):
-        held = f"holds i1 under {show('waking_current', 'A')} for up to {show('waking_time', 's')}"
-        further.append(("waking", f"{held}, which gives the receiver's logic at least {show('waking_output', 'V')}"))
-    if facts.get("lowest_battery"):
+    if facts["waking_output"]:
+        further.append(("waking", f"a ping gives the receiver's logic at least {show('waking_output', 'V')}"))
+    if facts["lowest_battery"]:
         further.append(("flat battery", f"the lowest that is sure to start is {show('lowest_battery', 'V')}"))
     return table(
         [

@@ -21,8 +21,9 @@ from tsepdm.design.receiver.regulator import Regulation, Regulator, design_regul
 from tsepdm.design.receiver.signal_path import Modulation
 from tsepdm.design.speed import check_board_clock, check_speed, fast_link_notes
 from tsepdm.design.timing import Timing, derive_timing
-from tsepdm.design.transmitter.diodes import DiodeTransmitter, design_for_diodes
-from tsepdm.design.transmitter.sensing import FollowingTransmitter, design_transmitter, i1_feedback_of
+from tsepdm.design.transmitter.diodes import design_for_diodes
+from tsepdm.design.transmitter.following import design_transmitter, i1_feedback_of
+from tsepdm.design.transmitter.levels import TransmitterDesign
 from tsepdm.design.trips import parting_findings, start_findings, start_peaks
 from tsepdm.design.word_lengths import Stability
 from tsepdm.runtime.cache import digest
@@ -58,7 +59,7 @@ class Design:
     stability: Stability
     regulator: Regulator | None = None
     _secondary: tuple[LoopFilter, Stability] | None = None
-    transmitter: FollowingTransmitter | DiodeTransmitter | None = None
+    transmitter: TransmitterDesign | None = None
     findings: tuple[Finding, ...] = ()
     """The `warnings` as data, each with its `code`, `severity`, `text` and `cure`. Dangers come first."""
     _chosen_coils: tuple[int, ...] = field(default=(), repr=False, compare=False)
@@ -236,6 +237,8 @@ def _design(spec: Spec, allow_unstable: bool) -> Design:
     loop_filter, stability = filters["primary"]
     timing = derive_timing(spec, clock)
     regulator, transmitter = _regulate(spec, clock, loops)
+    if transmitter:
+        spec = replace(spec, transmitter=spec.transmitter.with_derived(ping_interval=transmitter.ping_interval))
     stop_current = transmitter.stop_current if transmitter else None
     least_stable = min(
         (each for _, each in filters.values()), key=lambda each: (not each.diverges, each.error_in_range)
@@ -263,7 +266,7 @@ def _design(spec: Spec, allow_unstable: bool) -> Design:
 
 def _regulate(
     spec: Spec, clock: float, loops: dict[Side, LoopFilter]
-) -> tuple[Regulator | None, FollowingTransmitter | DiodeTransmitter | None]:
+) -> tuple[Regulator | None, TransmitterDesign | None]:
     def ntfs(side: Side) -> tuple[tuple[float, Ntf], ...]:
         loop = loops.get(side, loops["primary"])
         return ((0.0, loop.low.ntf), (SPLIT_DENSITY, loop.ntf)) if loop.low else ((0.0, loop.ntf),)
@@ -275,9 +278,9 @@ def _regulate(
         return regulator, None
     # The transmitter's levels do not depend on the receiver's gains, but its answer to d2 is a part of their loop.
     modulation = Modulation(2 * spec.tank.fs / half_cycles_per_step(spec, "primary"), ntfs("primary"))
-    i1_feedback = i1_feedback_of(design_transmitter(spec, regulator, clock), regulator, modulation, clock)
+    i1_feedback = i1_feedback_of(design_transmitter(spec, regulator), regulator, modulation, clock)
     regulator = design_regulator(spec, clock, ntfs("secondary"), i1_feedback)
-    return regulator, design_transmitter(spec, regulator, clock)
+    return regulator, design_transmitter(spec, regulator)
 
 
 class _Trials:

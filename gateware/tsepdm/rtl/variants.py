@@ -17,18 +17,22 @@ from tsepdm.spec.roles import exported_roles
 from tsepdm.spec.sections import Side
 
 
-class ProbingCore(PrimaryCore):
-    """Also sends a pulse where `probe_pulse` was high at the step before, for measuring the tank."""
+class GatedCore(PrimaryCore):
+    """A sensing transmitter's primary, which drops a pulse that it is told to `withhold` as the step before it ends.
 
-    _variant_ports = wiring.Signature({"probe_pulse": In(1)})
+    For measuring the tank, it also sends a pulse where `probe_pulse` was high at the step before.
+    """
+
+    _variant_ports = wiring.Signature({"withhold": In(1), "dropped": Out(1), "probe_pulse": In(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = super().elaborate(platform)
         asked = Signal()
         with m.If(self.step):
             m.d.sync += asked.eq(self.probe_pulse)
-        with m.If(self.step_ends & asked):
-            m.d.sync += self.pulse.eq(1)
+        with m.If(self.step_ends & (asked | self.withhold)):
+            m.d.sync += self.pulse.eq(asked)
+        m.d.sync += self.dropped.eq(self.step_ends & self.withhold & m.submodules.modulator.pulse)
         return m
 
 

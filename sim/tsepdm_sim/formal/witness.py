@@ -13,7 +13,7 @@ from tsepdm.design.receiver.logic import (
     encode_report,
     encode_request,
 )
-from tsepdm.design.transmitter.logic import MISFITS_TO_STOP, DiodeParameters
+from tsepdm.design.transmitter.logic import MISFITS_TO_STOP, CeilingParameters
 from tsepdm.protocol import ARM_KEY, BURST_STEPS, METER_TICKS, WRITTEN_REGISTERS, Command, encode_frame, pack
 from tsepdm_sim.compiler.libraries import NATIVE, build_with_rtl
 from tsepdm_sim.formal.claims import Subject
@@ -102,7 +102,7 @@ def _exercise_core(subject: Subject, library: ctypes.CDLL) -> int:
         stimulus.collapse_clocks = 2 * stimulus.sample_clocks
         rests = 2 * sensing.rest_ticks << sensing.tick_bits
         stimulus.wobble = 2 << sensing.movement_bits
-        if isinstance(sensing, DiodeParameters):
+        if isinstance(sensing, CeilingParameters):
             start_up += _into_diodes(stimulus, sensing)
         else:
             stimulus.blind_clocks = start_up
@@ -122,7 +122,7 @@ def _samples_to_wind_up(logic: ReceiverParameters) -> int:
     return max(_VO + 1, logic.hold_off_samples + (highest - lowest) // (loop.voltage_integral * shortfall))
 
 
-def _into_diodes(stimulus: _Stimulus, logic: DiodeParameters) -> int:
+def _into_diodes(stimulus: _Stimulus, logic: CeilingParameters) -> int:
     """A load that holds i1 low, and for a while none. Returns the clocks that a ping adds to each start."""
     stimulus.light_i1 = logic.i1_limit
     settling = logic.i1_limit + (_FILTER_LAGS << logic.ceiling.fraction_bits)

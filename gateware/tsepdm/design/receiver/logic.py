@@ -151,6 +151,10 @@ class ReceiverParameters:
     """The loop waits this long after a lock, for the primary's soft start."""
     relock_samples: int = 0
     """A battery's loop keeps its density through a loss of lock that is no longer than this."""
+    brief_samples: int = 0
+    """With this, the hold-off is a sign of life, and a supply skips it only after a loss of lock that is no longer."""
+    drained: int = 0
+    """It also ends it once its load has drained the output to this, which its logic runs from."""
     crowbar_pause_clocks: int = 0
     """How long an over-current opens the switches of a receiver that protects a battery."""
     charge: ChargeParameters | None = None

@@ -48,6 +48,7 @@ from tsepdm.design.receiver.supply import (
     charge_logic,
     check_boot,
     restart_voltage_of,
+    sign_of_life,
 )
 from tsepdm.design.receiver.tracking import Tracking
 from tsepdm.spec.findings import Finding
@@ -62,6 +63,8 @@ _TICKS_IN_TRIAL = 16  # at least, so that rounding up adds a sixteenth at most
 _TRIAL_ROOM, _RELOCK_ROOM = 1.2, 1.4
 # A faster swing of d2 lifts i2 further, and a slower one the output. Empirical, and bounded by test_a_load_step.
 _SLEW_BEATS = 1.4
+DRAINED = 1.5
+"""Of `logic_from`: the voltage at which a receiver that boots stops showing its sign of life."""
 _FULL_LOAD = 0.95  # of what the link delivers, at which the crossover is stated; at the very end a detuned one has none
 
 
@@ -218,10 +221,11 @@ def design_regulator(
     findings += dump.advise(load.capacitance, tuned) if i1_feedback else dump.judge(load.capacitance, tuned)
 
     loop, crossovers = tuned.loop, [margins.crossover for margins in tuned.voltage_margins]
-    charging = supply.charging(loop, slope, tracking.lowest)
+    charging = supply.charging(loop, slope)
     hold_off = charging.hold_off if charging else supply.hold_off
     beat, retry = slowest_beat(spec.tank), retry_time(spec)
     slew_time = float(f"{_SLEW_BEATS / beat:.2g}")
+    relock = round(_RELOCK_ROOM * locking_time(spec, slew_time) * asked.sample_rate)
     logic = ReceiverParameters(
         loop=replace(loop.logic, blind=supply.blind_logic(loop)),
         tracker=tracking.logic(asked.sample_rate, max(crossovers), starts_full=bool(battery)),
@@ -231,7 +235,9 @@ def design_regulator(
         slew_time=slew_time,
         guard=asked.guard,
         hold_off_samples=round(hold_off * asked.sample_rate),
-        relock_samples=round(_RELOCK_ROOM * locking_time(spec, slew_time) * asked.sample_rate) if charging else 0,
+        relock_samples=relock if charging else 0,
+        brief_samples=relock if sign_of_life(spec, supply.most_current) else 0,
+        drained=scales.voltage_code(DRAINED * asked.logic_from) if asked.boot_time else 0,
         crowbar_pause_clocks=round(CROWBAR_PAUSE_BEATS / beat * clock)
         if role_of(spec, "secondary").protects_battery
         else 0,

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from tsepdm.circuit.loads import Battery, Load
 from tsepdm.circuit.phasor import SteadyState
+from tsepdm.circuit.tank import slowest_beat
 from tsepdm.design.cures import rounded_up, two_digits
-from tsepdm.design.receiver.advice import check_power, overload_findings
+from tsepdm.design.receiver.advice import USUAL_OVERVOLTAGE, check_power, overload_findings
 from tsepdm.design.receiver.logic import BlindParameters, ChargeParameters, PolarityParameters
 from tsepdm.design.receiver.loop import LEAST_PHASE_MARGIN, Loop, Tuned, battery_of, without_battery
 from tsepdm.design.receiver.signal_path import Scales
@@ -33,8 +34,9 @@ _PULSES_IN_WINDOW = 60  # at the end current, so that one more or less is under 
 # After a pause, the first pulses may show this late. Empirical, and bounded from both sides by test_polarity.py.
 _UNSEEN_PULSES = 4
 
-# Empirical, and bounded by test_a_battery_that_feeds_the_logic_is_spared_the_wait and test_it_wakes_and_then_regulates.
-_FILLING_ROOM = 6
+RISEN = 0.8
+"""An output counts as risen at this share of the voltage to which a ping takes the heaviest load that needs an OVP."""
+_FILTER_BEATS = 4  # twice the lag of the transmitter's filter of i1
 # Empirical, and bounded by test_a_failed_current_sensor_keeps_the_limit.
 _STILL_TIME = 2e-3
 _RETREAT_PER_RISE = 4
@@ -66,18 +68,17 @@ def check_boot(spec: Spec) -> None:
         )
 
 
-def waking_pause(spec: Spec, most_current: float) -> float:
-    """An output with no logic behind it has risen within this time of a ping's start. One that has not is shorted.
+def sign_of_life(spec: Spec, most_current: float) -> float:
+    """For how long of a ping a receiver keeps its short, to show a transmitter with no wire that its logic runs.
 
-    So a receiver that is awake already only has to keep its short for this long, and is spared the wait for a boot.
+    Without that logic, an empty output has risen by then, and i1 with it, unless its load is too heavy to need an OVP.
     """
-    asked = spec.regulator
-    if not (asked and asked.logic_from and spec.load):
+    primary = role_of(spec, "primary")
+    if not primary.senses_i1 or primary.wired:
         return 0.0
-    filling = (
-        _FILLING_ROOM * spec.load.capacitance * asked.logic_from / min(most_current, asked.current or most_current)
-    )
-    return spec.protection.precharge + spec.protection.soft_start + spec.protection.slew_time + filling
+    level = spec.regulator.overvoltage or USUAL_OVERVOLTAGE * spec.regulator.voltage
+    filling = -math.log(1 - RISEN) * spec.load.capacitance * level / most_current
+    return spec.protection.precharge + spec.protection.soft_start + filling + _FILTER_BEATS / slowest_beat(spec.tank)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +122,8 @@ class Supply:
     @property
     def hold_off(self) -> float:
         """Before an empty output is filled. A sensing transmitter's d1 stays low until the receiver takes power."""
-        return 0.0 if role_of(self.spec, "primary").senses_i1 else self.spec.protection.soft_start
+        sensing = role_of(self.spec, "primary").senses_i1
+        return sign_of_life(self.spec, self.most_current) if sensing else self.spec.protection.soft_start
 
     def blind_logic(self, loop: Loop) -> BlindParameters | None:
         """The voltage loop bounds the current of any load but a battery."""
@@ -161,7 +163,7 @@ class Supply:
     def tuned(self, tune: Callable[[Load], Tuned]) -> Tuned:
         return tune(self.load)
 
-    def charging(self, loop: Loop, slope: float, lowest_d1: float) -> Charging | None:
+    def charging(self, loop: Loop, slope: float) -> Charging | None:
         """`slope` is the link's amperes for each unit of d2."""
         return None
 
@@ -242,16 +244,14 @@ class Charger(Supply):
         shown = format_quantity(self._battery.resistance, "Ohm", 3)
         raise refuse(key, shown, Finding("battery-too-stiff", problem, {key: resistance}))
 
-    def charging(self, loop: Loop, slope: float, lowest_d1: float) -> Charging:
+    def charging(self, loop: Loop, slope: float) -> Charging:
         assert loop.logic.band_bits
-        resistance, primary = self._battery.resistance, role_of(self.spec, "primary")
+        resistance, protection = self._battery.resistance, self.spec.protection
         band, stiffness = loop.scales.volts(1 << loop.logic.band_bits - 1), loop.proportional * slope
         time_constant = (1 + 1 / (stiffness * resistance)) / loop.zero
-        # A ping goes no further than the lowest d1.
-        pinged = primary.senses_i1 and not primary.wired
+        pause = sign_of_life(self.spec, self.most_current)
         return Charging(
-            hold_off=waking_pause(self.spec, self.most_current)
-            + self.spec.protection.soft_start * (lowest_d1 if pinged else 1),
+            hold_off=pause + protection.slew_time if pause else protection.soft_start,
             rise_time=time_constant * self.available * resistance / band,
             time_constant=time_constant,
             limited_below=self.asked.voltage - self.available * resistance - band,

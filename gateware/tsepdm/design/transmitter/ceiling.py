@@ -1,94 +1,245 @@
 """A ceiling on the primary's current, which is a ceiling on the voltage of a rectifier of diodes.
 
-Under load that voltage is π/4·ωM·I1. So d1 falls from 1 to 0 over a `span` of i1 that ends at the ceiling's `i1_limit`.
+Under load that voltage is π/4·ωM·I1, and with none it is ωM·I1. Currents are amplitudes of i1 as it is read.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
-from tsepdm.circuit.corners import Corner, corners
-from tsepdm.circuit.tank import Tank, slowest_beat
+from tsepdm.circuit.corners import corners
+from tsepdm.circuit.loads import Load
+from tsepdm.circuit.phasor import PhasorLink, phasor_links
+from tsepdm.circuit.tank import slowest_beat
 from tsepdm.design.loop_filter import FULL_DENSITY
 from tsepdm.design.receiver.logic import CODE_BITS, two_terms
-from tsepdm.spec.spec import Spec, bridge_kind
+from tsepdm.design.receiver.loop import battery_of
+from tsepdm.design.receiver.working import demands
+from tsepdm.design.transmitter.levels import (
+    GAIN_ERROR,
+    Levels,
+    creep_time,
+    filter_shifts,
+    gain_at_least,
+    largest_pulse,
+    reading_ripple,
+    sensor_lag,
+    step_rate,
+)
+from tsepdm.design.transmitter.logic import (
+    SQUARE_SHIFT,
+    CeilingParameters,
+    ChargerParameters,
+    MeterParameters,
+    SupplyParameters,
+)
+from tsepdm.spec.spec import Spec, bridge_kind, supply_range
 
-HIGHEST_Q = 1000
+LOSS_ROOM = 1.6
+"""The primary may lose this many times what R1 says, as it warms up and with both sensors off, and have no load."""
+_LEAST_LOSS = 0.8  # likewise
+
+# Empirical, and bounded by the random links of test_every_kind.py.
 _SPAN = 0.3  # of i1. A narrower one holds the output more stiffly, and needs a slower filter
-_POLE_PER_CROSSOVER = 3
-_LEAST_BEAT_PER_POLE = 6
+_SPAN_PER_PULSE = 1.1
+_POLE_PER_CROSSOVER, _LEAST_BEAT_PER_POLE = 3, 6
+_ROOM = 1.02  # of i1, for the ripple of the output
+_IDLE_ROOM = 0.45  # pulses: a ping holds the crest of i1 at its top, and so the mean this far below
+_DETUNED_ROOM = 0.8
+_FINDING_DENSITY = 0.1
+_ABOVE = 0.3  # pulses, beside the ring of one
+_SPARE_DRIVE = 2  # times what the spec's load needs, so that a link with power to spare cannot use it all in a start
+_LIGHT = 0.08  # of the rated power
+_SURE_LOAD = 1.5  # times the least load
+_CONTINUOUS = 0.3  # of V² / ωL2: the power below which the diodes stop conducting in each half cycle
+_OVERSHOOT = 0.6  # of the charge that the link delivers while the ceiling's filter answers
 
 
 @dataclass(frozen=True, kw_only=True)
-class CeilingParameters:
-    """Currents are codes of the `i1` port."""
+class Ceiling:
+    """For the spec's full load, at all of its corners. Its filter has two poles at `pole` radians a second."""
 
-    filter_shifts: tuple[int, int]
-    gain: int
-    """From the filtered headroom to d1; a sum or difference of two powers of two."""
-
-    @property
-    def span(self) -> int:
-        """The headroom at which d1 reaches 1."""
-        return -(-FULL_DENSITY // self.gain)
-
-    @property
-    def fraction_bits(self) -> int:
-        return max(self.filter_shifts)
-
-
-@dataclass(frozen=True)
-class Droop:
-    """The `span` in amperes, and each of the filter's two poles in radians a second."""
-
+    spec: Spec
+    links: list[PhasorLink]
+    voltage: float
+    current: float
+    capacitance: float
+    beat: float
     span: float
     pole: float
 
-    def logic(self, full_scale: float, sample_rate: float) -> CeilingParameters:
-        gain = sum(two_terms(FULL_DENSITY * full_scale / (self.span * (1 << CODE_BITS))))
-        return CeilingParameters(filter_shifts=filter_shifts(sample_rate / self.pole), gain=gain)
+    @classmethod
+    def of(cls, spec: Spec, capacitance: float | None = None) -> Self:
+        """At the tank's beat the filter turns the feedback round, so that it acts as a negative resistance.
 
+        It is as fast as it can be while the coils' own resistance outweighs that, and the span is wide enough to damp
+        the loop through the output capacitor. A battery holds the output still, and has no such loop.
+        """
+        links, full, load = phasor_links(spec), demands(spec)[0], Load.of(spec)
+        capacitance = capacitance or load.capacitance
+        fundamental, weakest = max(link.fundamental for link in links), min(link.mutual_reactance for link in links)
+        beat = 2 * math.pi * min(slowest_beat(corner.link(spec).tank) for corner in corners(spec))
+        resistance = links[0].z1.real + links[0].z2.real * links[0].tank.turns ** 2
+        span = _SPAN * min(link.carrying(full.voltage, 0).i1 for link in links)
+        if not battery_of(load):
+            span = max(span, _SPAN_PER_PULSE * largest_pulse(spec))
+        while True:
+            pole = beat * min(math.sqrt(resistance * span / fundamental), 1 / _LEAST_BEAT_PER_POLE)
+            crossover = fundamental / span * (links[0].u2_per_volt / weakest) ** 2 / (2 * capacitance)
+            if battery_of(load) or _POLE_PER_CROSSOVER * crossover <= pole:
+                break
+            span *= 1.05
+        return cls(
+            spec=spec,
+            links=links,
+            voltage=full.voltage,
+            current=full.current,
+            capacitance=capacitance,
+            beat=beat,
+            span=span,
+            pole=pole,
+        )
 
-def coupling_reactance(spec: Spec, corner: Corner) -> float:
-    return 2 * math.pi * spec.tank.fs * corner.tank(spec).mutual
+    def top_for(self, link: PhasorLink, amperes: float) -> float:
+        """The lowest that holds the voltage at this corner, with a sensor that reads high."""
+        i1, d1 = link.carrying(self.voltage, amperes)
+        return _ROOM * (1 + GAIN_ERROR) * i1 + self.span * min(d1, 1)
 
+    @cached_property
+    def working_i1(self) -> float:
+        return max(link.carrying(self.voltage, self.current).i1 for link in self.links)
 
-def rectifier_fundamental(spec: Spec, volts: float) -> float:
-    """The amplitude of the fundamental wave at the secondary, while its diodes feed an output at `volts`."""
-    kind = bridge_kind(spec, "secondary")
-    return kind.fundamental * (volts + len(kind.legs) * spec.bridges.diode_drop2)
+    @cached_property
+    def top(self) -> float:
+        return max(self.top_for(link, self.current) for link in self.links)
 
+    @cached_property
+    def idle_top(self) -> float:
+        """The lowest at which a load that is sure to be found still gets the voltage."""
+        found = []
+        for link in self.links:
+            watts = _SURE_LOAD * self.least_load(link.carrying(self.voltage, 0).i1)
+            i1, d1 = link.carrying(self.voltage / self._peaking(link, self.voltage, watts), watts / self.voltage)
+            pulses = _IDLE_ROOM + _DETUNED_ROOM * min(
+                link.idle_density(i1) * sensor_lag(self.spec) * step_rate(self.spec), 1
+            )
+            found.append((1 + GAIN_ERROR) * i1 + max(self.span * min(d1, 1), pulses * self.pulse))
+        return max(found)
 
-def filter_shifts(samples: float) -> tuple[int, int]:
-    """Of a filter whose two poles each have a time constant of about so many samples."""
-    both = max(round(2 * math.log2(samples)), 0)
-    return both // 2, both - both // 2
+    def _peaking(self, link: PhasorLink, volts: float, watts: float) -> float:
+        """By how much diodes raise the output over its loaded value, at a load too light to keep them conducting."""
+        continuous = _CONTINUOUS * volts**2 / (2 * math.pi * self.spec.tank.fs * link.corner.L2)
+        return 1 + (4 / math.pi - 1) * max(1 - math.sqrt(watts / continuous), 0)
 
+    @property
+    def light_load(self) -> float:
+        """In watts."""
+        return _LIGHT * self.current * self.voltage
 
-def i1_limit_for(spec: Spec, volts: float) -> float:
-    """The highest i1 limit, in amperes, that keeps a loaded output at or below `volts` at every corner.
+    @cached_property
+    def pulse(self) -> float:
+        return largest_pulse(self.spec)
 
-    With no load at all, the diodes go on to charge the output to the crest of the induced voltage, 4/π times as high.
-    """
-    return rectifier_fundamental(spec, volts) / max(coupling_reactance(spec, corner) for corner in corners(spec))
+    @property
+    def above(self) -> float:
+        ripple = 1 / math.hypot(1, self.beat * self.spec.transmitter.sensor_time)
+        return (_ABOVE + ripple) * self.pulse
 
+    @cached_property
+    def most_density(self) -> float:
+        return min(_SPARE_DRIVE * max(link.carrying(self.voltage, self.current).d1 for link in self.links), 1)
 
-def choose_droop(spec: Spec, i1_limit: float, capacitance: float = math.inf) -> Droop:
-    """For a ceiling near `i1_limit` amperes. With an output `capacitance`, its loop through that is well damped too.
+    @property
+    def most_power(self) -> float:
+        """That the primary draws for the full load."""
+        i2 = self.current / self.links[0].rectified
+        return (
+            (self.voltage + self.links[0].drop) * self.current + self.loss(self.top) + self.links[0].z2.real * i2**2 / 2
+        )
 
-    At the tank's beat the filter turns the feedback round, so that it acts as a negative resistance. The filter is as
-    fast as it can be while the coils' own resistance outweighs that.
-    """
-    tank, omega = Tank.of(spec.tank), 2 * math.pi * spec.tank.fs
-    links = [(corner, corner.link(spec).tank) for corner in corners(spec)]
-    fundamental = bridge_kind(spec, "primary").fundamental * max(corner.Vg for corner, _ in links)
-    beat = 2 * math.pi * min(slowest_beat(link) for _, link in links)
-    own = tank.primary.resistance + tank.secondary.resistance * tank.turns**2
-    resistance = max(own, omega * tank.primary.inductance / HIGHEST_Q)
-    weakest = min(coupling_reactance(spec, corner) for corner, _ in links)
-    span = _SPAN * i1_limit
-    while True:
-        pole = beat * min(math.sqrt(resistance * span / fundamental), 1 / _LEAST_BEAT_PER_POLE)
-        crossover = fundamental / span * (bridge_kind(spec, "secondary").fundamental / weakest) ** 2 / (2 * capacitance)
-        if _POLE_PER_CROSSOVER * crossover <= pole:
-            return Droop(span, pole)
-        span *= 1.05
+    def loss(self, i1: float) -> float:
+        return self.links[0].z1.real * i1**2 / 2
+
+    def switching_loss(self, i1: float) -> float:
+        """With no load, the primary's pulses may all be hard-switched, on both of their edges."""
+        density = min(max(link.idle_density(i1) for link in self.links), 1)
+        pulses = density * 2 * self.spec.tank.fs * bridge_kind(self.spec, "primary").swing
+        return 2 * pulses * self.spec.bridges.Coss1 * supply_range(self.spec)[1] ** 2
+
+    def least_load(self, i1: float) -> float:
+        """In watts: what is sure to be told from the primary's own loss at this current."""
+        lowest, highest = supply_range(self.spec)
+        allowed = (LOSS_ROOM * self.loss((1 + GAIN_ERROR) * i1) + self.switching_loss(i1)) * highest / lowest
+        return allowed / (1 - GAIN_ERROR) - _LEAST_LOSS * self.loss(i1)
+
+    @property
+    def _idle_density(self) -> float:
+        return min(max(link.idle_density(self.idle_top) for link in self.links), 1)
+
+    @property
+    def holding_time(self) -> float:
+        """From when i1 first comes near the top of a ping, until the supply current has shown a load that it feeds."""
+        creeping = (_FINDING_DENSITY + self._idle_density / 2) * creep_time(self.spec, self.idle_top)
+        return creeping + self.spec.protection.slew_time / 2 + 3 * self.spec.transmitter.supply_sensor_time
+
+    @property
+    def ping_time(self) -> float:
+        creep = creep_time(self.spec, self.idle_top)
+        rising = (
+            math.sqrt(2 * self.idle_top / self.pulse * creep / step_rate(self.spec)) + self._idle_density * creep / 2
+        )
+        return self.spec.protection.precharge + max(rising, 1 / self.pole) + self.holding_time
+
+    @property
+    def ping_energy(self) -> float:
+        i1 = (self.idle_top - self.pulse / 2) / (1 - GAIN_ERROR)
+        loss = self.loss(i1) + self.switching_loss(i1)
+        return self.spec.tank.L1 * i1**2 / 2 + loss * (self.holding_time + self.ping_time) / 2
+
+    def unloaded(self, link: PhasorLink, top: float) -> float:
+        """The output after any number of pings into no load, with a sensor that reads low."""
+        return link.unloaded_voltage(top / (1 - GAIN_ERROR) / (1 - reading_ripple(self.spec)))
+
+    def after_dump(self, link: PhasorLink, top: float) -> float:
+        """The output once the full load has gone, and the ceiling has taken all of d1 away."""
+        lag = 2 / self.pole + self.spec.transmitter.sensor_time + self.spec.protection.slew_time / 2
+        loaded = link.loaded_voltage(top / (1 - GAIN_ERROR))
+        overshoot = _OVERSHOOT * self.current * lag / self.capacitance
+        # With a small capacitor, i1 overruns its top first. The pulses stop, and the tank empties into the output.
+        i1, i2 = (top + self.above) / (1 - GAIN_ERROR), self.current / link.rectified
+        stopped = link.loaded_voltage(i1) + self.current * 2 * sensor_lag(self.spec) / self.capacitance
+        stopped = math.sqrt(stopped**2 + (link.corner.L1 * i1**2 / 2 + link.corner.L2 * i2**2) / self.capacitance)
+        return max(min(loaded + overshoot, stopped), loaded * self._peaking(link, loaded, self.light_load))
+
+    def quantised(self, levels: Levels) -> Self:
+        """With the span that the gateware really has."""
+        return replace(self, span=FULL_DENSITY / self._gain(levels) * levels.full_scale / (1 << CODE_BITS))
+
+    def _gain(self, levels: Levels) -> int:
+        return sum(two_terms(FULL_DENSITY * levels.full_scale / (self.span * (1 << CODE_BITS))))
+
+    def logic(
+        self, levels: Levels, top: float, reports: SupplyParameters | ChargerParameters | None
+    ) -> CeilingParameters:
+        return CeilingParameters(
+            filter_shifts=filter_shifts(self.spec.regulator.sample_rate / self.pole),
+            gain=self._gain(levels),
+            top=levels.code(top),
+            idle_top=levels.code(self.idle_top),
+            most_drive=math.ceil(self.most_density * FULL_DENSITY / self._gain(levels)),
+            reports=reports,
+        )
+
+    def meter(self, levels: Levels) -> MeterParameters:
+        unit = levels.full_scale * math.sqrt(1 << SQUARE_SHIFT) / (1 << CODE_BITS)  # the i1 whose square reads 1
+        gain = levels.supply_codes(LOSS_ROOM * self.loss(unit), supply_range(self.spec)[0])
+        bits = max(math.ceil(4 - math.log2(gain)), 0)
+        crest, floor = self.idle_top + self.pulse / 2, self.switching_loss(self.idle_top)
+        return levels.meter(
+            crest=crest,
+            floor=floor,
+            light=self.light_load,
+            loss_gain=gain_at_least(0.96 * gain * 2**bits),
+            fraction_bits=bits,
+        )

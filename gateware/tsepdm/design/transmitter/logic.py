@@ -1,7 +1,7 @@
 """The parameters of a sensing transmitter's RTL: all that it depends on, besides its open-loop core.
 
-Currents, the limit of i1 and that of the drive are codes of the `i1` port. A gain is a sum or a difference of two
-powers of two, so that one adder applies it.
+Currents are codes of the `i1` port, and powers are codes of the `ig` port. A gain is a sum or a difference of two
+powers of two, so that one adder applies it. Times are ticks, unless their name says otherwise.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,6 @@ from enum import IntEnum
 
 from tsepdm.design.loop_filter import FULL_DENSITY
 from tsepdm.design.receiver.logic import ChargeParameters, WireParameters
-from tsepdm.design.transmitter.ceiling import CeilingParameters
 
 # With both sides skipping above this their rings add, so d1 goes to 1. That lowers d2, and i1 with it, by as much
 # again, and the way back must lie lower still.
@@ -18,15 +17,20 @@ LEAP_ABOVE = 15 / 16
 """A slow ramp through the densities just below 1 would ring the tank, so d1 leaps over them."""
 
 REST_GROWTH_BITS = 3
-"""A rest lasts an eighth of the time since a load last took power, until that is the whole ping interval."""
+"""Into diodes, a rest lasts an eighth of the time since a load last took power, up to the whole ping interval."""
+CREEP_BITS = 7
+"""A ping's density creeps in so many bits of fraction."""
+SQUARE_SHIFT = 14
+"""The square of i1 is kept without so many of its lowest bits."""
+SUPPLY_READING = 8
+"""An `ig` of this much is no noise."""
 MISFITS_TO_STOP = 5
 """After a start or a step of the load, fewer reports than this are too old to fit."""
 REPORTS_TO_RETRY = 40
-REPORTS_TO_RAISE_DRIVE = 3
-"""The drive limit must have been in force for this long, or the report would show the current from before that."""
-REPORT_CLOCKS = 704
+PATIENCE = 3
+"""So many steps may go unanswered. A report is a mean over one interval and may be one late, so the third shows it."""
+REPORT_CLOCKS = 832
 """From a report until the transmitter has acted on it."""
-GATE_BITS = 4
 WAKE_PHASES = 4
 """A silent receiver gets power for one of this many equal times."""
 
@@ -41,176 +45,207 @@ class Activity(IntEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MonitorParameters:
-    """What watches i1 and its sensor. Ticks last 2^`tick_bits` clocks."""
+class CrestParameters:
+    pulse: int
+    """The most that one pulse adds to i1."""
+    unseen_shift: int
+    """The sensor shows a pulse within 2 to this power of steps."""
+    usual_shift: int
+    """The tank and its load are trusted to take the mean density of 2 to this power of steps."""
+    above: int
+    """No ripple takes i1 this far above the top, so the load must have gone."""
+    creep_clocks: int
+    """For each step of the density in a ping."""
+    release_clocks: int
+    """Likewise, once that has found a load."""
 
-    stop: int
-    prediction_samples: int
-    """The stop also looks this many samples ahead, to undo the sensor's lag: 0 or a power of two."""
-    movement_bits: int
-    """A change that does not fit into a signed word this wide shows that the sensor is alive."""
+
+@dataclass(frozen=True, kw_only=True)
+class MeterParameters:
+    loss_gain: int
+    """From the square of i1 to the most that the primary itself can take. It has `fraction_bits`."""
+    fraction_bits: int
+    floor: int
+    """Less power than this, beyond that loss, is no load."""
+    light: int
+    """Once it powers a load, that must take this much more, or it is served in bursts."""
+    stored: int
+    """The most energy that the tank can hold, as a sum over samples. Any more has gone into a load."""
+    tail_samples: int
+    """In which the filter of ig forgets a current that has ended."""
     blind_pulses: int
-    """A ping ends after this many pulses, unless the sensor has shown that it is alive."""
-    sample_timeout_clocks: int
-    tick_bits: int
-    still_ticks: int
-    listening_bits: int = 0
-    """Takes the place of a smaller `movement_bits` while i1 is meant to be still, as its ripple is then no movement."""
+    """A ping ends after so many pulses, unless `ig` has shown one of them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ListeningParameters:
+    """For a charger with no wire, whose transmitter has to find out that the charge has ended."""
+
+    light: int
+    """Up to this filtered current the load may be none."""
+    charging: int
+    """While it listens, a filtered current above this shows a battery that is being charged."""
+    light_ticks: int
+    """A load is light for this long before it listens. Once it has heard one, it waits for a ping interval."""
+    settle_ticks: int
+    listen_ticks: int
+    ramp: tuple[int, int] | None
+    """By how much d1 rises and falls in a tick, before and after it listens. The receiver must keep pace."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class WakingParameters:
-    """For a receiver that has to boot."""
+    """For a receiver whose logic runs from an output with no battery."""
 
-    ceiling: CeilingParameters
-    i1_limit: int
-    drive_limit: int
-    dense_from: int
-    """The modulator starts only this far below the i1 limit, where lone pulses cannot keep up. Nearer to it, the
-    filter's lag and the modulator's groups of pulses would pump an output with no load."""
-    dense_until: int
-    room_for_a_pulse: int
-    """A lone pulse goes out while i1 is below this, and `sensor_clocks` after the last pulse."""
-    sensor_clocks: int
-    awake: int
-    """A filtered current above this shows that the receiver's logic has its supply."""
+    dip_ticks: int
+    """Logic that has booted shorts its coil for longer than this."""
+    refill_ticks: int
+    """An output that was shorted stays low for longer than this, so a briefer dip is only a new lock."""
     unsafe: int
-    """A filtered current above this would take the output of diodes too far."""
-    rise_ticks: int
-    """With no receiver, a ping's current is above `awake` sooner than this."""
-    pause_ticks: int
-    """A current that stays low for this long is that of a receiver which keeps its short."""
-    boot_ticks: int
+    """While that logic may be booting, a filtered current above this would take the output of its diodes too far."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class FollowingParameters(MonitorParameters):
-    """For a transmitter that follows a regulating receiver. Densities are codes of the `d1` port."""
+class PingParameters:
+    """A ping that keeps i1 under `top` until the receiver has shown that its logic runs, by shorting its coil."""
+
+    top: int
+    density: int
+    shorted: int
+    """A filtered current up to this is that of a shorted receiver, or of an output that is still empty."""
+    pause_ticks: int
+    """An empty output has risen within this time."""
+    boot_ticks: int
+    """It is 0 if the receiver's logic has a supply of its own."""
+    waking: WakingParameters | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FollowingParameters:
+    """The law for a regulating receiver. Densities are codes of the `d1` port."""
 
     filter_shifts: tuple[int, int]
     gain: int
     """From the filtered current to d1."""
     lowest: int
     """At 1, the primary skips only in its soft start."""
-    light: int
-    """Up to this filtered current, d1 is at its lowest."""
-    charging_level: int | None
-    """While it listens, a filtered current above this shows a battery that is being charged."""
     full_above: int
     full_until: int
     overload: int
     """No load of the spec keeps the filtered current above this, but a detuned primary with no receiver does."""
-    rest_ticks: int
-    ping_ticks: int
-    light_ticks: int
-    """A load is light for this long before the transmitter listens whether it has gone."""
-    settle_ticks: int
-    listen_ticks: int
     overload_ticks: int
-    early_ticks: int
-    """Within this time of a ping's start, an overload counts at once."""
-    brief_pings: int
-    """Once it has found no load, it listens again after this many pings. With 0 it waits until a ping shows a load."""
-    listening_ramp: tuple[int, int] | None
-    """By how much d1 rises and falls in a tick, before and after it listens. A battery's receiver must keep pace."""
-    waking: WakingParameters | None
+    ping: PingParameters | None
+    listening: ListeningParameters | None
 
     @property
     def skips(self) -> bool:
         return self.lowest < FULL_DENSITY
 
-    @property
-    def fraction_bits(self) -> int:
-        return max(self.filter_shifts)
-
-
-@dataclass(frozen=True, kw_only=True)
-class BalanceParameters:
-    """Compares what is sent, the mean of d1·i1, with what is received, the top 13 bits of (vo + `drop`)·io.
-
-    Each gain turns the second into the first, and has `fraction_bits`.
-    """
-
-    mean_shift: int
-    drop: int
-    fraction_bits: int
-    most_gain: int
-    idle_gain: int
-    """From the i1 limit to the most that the tank itself can take."""
-    most_slack: int
-    least_gain: int
-    least_slack: int
-    moving: int
-    """A change of vo by more than this shows that the output capacitor takes or gives the difference."""
-
 
 @dataclass(frozen=True, kw_only=True)
 class ReportParameters:
-    """Gains have `fraction_bits`, and apply once for each report. Times are ticks."""
+    """Gains have `fraction_bits`, and apply once for each report. Reported power is the top 13 bits of vo·io."""
 
     fraction_bits: int
-    first_i1_gain: int
-    """From `vo_target` to an i1 limit that keeps the output below that at every corner."""
-    first_drive_gain: int
-    """Likewise from `io_limit` to a drive limit."""
-    voltage_gain: int
-    current_gain: int
-    battery_gain: int
-    """From the voltage's error to the drive limit. It is 0 without a battery, where the i1 limit does that job."""
-    error_bits: int
-    """The signed width to which the voltage's error is clipped."""
-    allowance: int
-    """The i1 limit aims this many codes of vo above the target, and leaves a battery's voltage to the drive limit."""
-    band: int
-    """An output this far above its target stops the power, if it has a battery or no load."""
-    no_load: int
-    """An io below this is no load."""
+    start_gain: int
+    """From `vo_target` to a top that keeps even an unloaded output below that, at every corner."""
     margin: int
-    """The i1 limit stays within this of what the drive limit needs, so that a load dump cannot lift the output far."""
-    highest_limit: int
-    lowest_drive: int
-    unanswered_i1: int
-    """A vo that stays the same while the i1 limit rises by this much is stuck."""
-    unanswered_drive: int
-    """Likewise for io. A reading of no load may last for `light` more, as the tank's own loss can take that much."""
-    unserved_i1: int
-    """A supply that takes no power although the i1 limit has risen by this much has gone."""
+    """The top stays within this of what the drive needs, so that a load dump cannot lift the output far."""
+    band: int
+    """An output within this many codes of its target needs no more power."""
+    drop: int
+    """Across the diodes, in codes of vo."""
+    mean_shift: int
+    """The power that is sent is the mean of 2 to this power of samples."""
+    most_gain: int
+    """From the reported power to the most that can have been sent for it, but for `most_slack`."""
+    most_slack: int
+    least_gain: int
+    least_slack: int
     spacing_ticks: int
-    """A report that comes sooner after the last one does not move the loop, which would otherwise run too fast."""
+    """A report that comes sooner after the last one is not acted on, as the loop would otherwise run too fast."""
     wake_ticks: int
     """How long a silent receiver gets power for its logic to start. It is 0 if that has a supply of its own."""
-    balance: BalanceParameters
     charge: ChargeParameters | None
 
 
 @dataclass(frozen=True, kw_only=True)
-class DiodeParameters(MonitorParameters):
-    """For a transmitter into diodes. `reports` move `i1_limit` and `ping_peak` together, up to the values here."""
+class SupplyParameters(ReportParameters):
+    """The reported voltage moves the top, and the reported current the limit of the drive."""
 
-    ceiling: CeilingParameters
-    i1_limit: int
-    ping_peak: int
-    """A ping lifts i1 up to this, and no further."""
-    pulse: int
-    """The most that one pulse adds to i1."""
-    gap: int
-    gate_gain: int
-    """A ping sends its next burst once i1 is at its gate: the peak less the `gap`, times this gain of `GATE_BITS`."""
-    light: int
-    """With less headroom than this, the tank's own loss and reactance could explain the whole density."""
-    sensor_clocks: int
-    """From a pulse until the sensor has shown it."""
-    quiet_ticks: int
-    """A tank that rings on for this long without a pulse has no load."""
-    ping_ticks: int
-    """A ping that has found no such quiet within this time has found a load."""
-    rest_ticks: int
-    reports: ReportParameters | None
+    voltage_gain: int
+    current_gain: int
+    first_drive_gain: int
+    """From `io_limit` to a drive that keeps the current below that at every corner."""
+    lowest_drive: int
+    error_bits: int
+    """The signed width to which the voltage's error is clipped."""
+    filling: int
+    """A change of vo by more than this shows that the output capacitor takes or gives power."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChargerParameters(ReportParameters):
+    """The reports move the power that is sent, and the drive follows that by itself."""
+
+    current_gain: int
+    """From the reported power that is lacking."""
+    voltage_gain: int
+    drive_shift: int
+    """Each sample moves the drive by the power's error over 2 to this power."""
+    least_power: int
+    """Less than this could not be told from the primary's own loss."""
+    most_power: int
+    waking_power: int
+    seek_clocks: int
+    """The top rises by a code in so many clocks until the battery takes current."""
+    answer: int
+    """A change of io by this much surely answers a step."""
+    jump: int
+    """No battery's voltage rises by this much between two reports."""
+    is_stiff: bool
+    """The battery's voltage hardly shows its current."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CeilingParameters:
+    """The law for diodes: d1 falls from 1 to 0 over a `span` of i1 that ends at the top."""
+
+    filter_shifts: tuple[int, int]
+    gain: int
+    """From the filtered headroom to d1."""
+    top: int
+    """With reports, this is the highest to which they can move it."""
+    idle_top: int
+    """The same, while no load takes power."""
+    most_drive: int
+    """No more headroom than this is turned into d1."""
+    reports: SupplyParameters | ChargerParameters | None
 
     @property
-    def lowest_peak(self) -> int:
-        """However low the reports take the i1 limit, a ping still has room for a burst."""
-        return self.gap + self.gap // 2
+    def span(self) -> int:
+        return -(-FULL_DENSITY // self.gain)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TransmitterParameters:
+    """A tick lasts 2 to the power of `tick_bits` clocks."""
+
+    tick_bits: int
+    stop: int
+    prediction_samples: int
+    """The stop also looks this many samples ahead, to undo the sensor's lag: 0 or a power of two."""
+    movement_bits: int
+    """A change that does not fit into a signed word this wide shows that the sensor is alive."""
+    listening_bits: int = 0
+    """Takes the place of a smaller `movement_bits` while i1 is meant to be still, as its ripple is then no movement."""
+    sample_timeout_clocks: int
+    still_ticks: int
+    ping_ticks: int
+    rest_ticks: int
+    crest: CrestParameters
+    meter: MeterParameters | None
+    law: FollowingParameters | CeilingParameters
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,7 @@ from tsepdm.design.receiver.logic import (
     LoopParameters,
     ReceiverParameters,
 )
-from tsepdm.rtl.pipeline import Pipeline, Term, clip_to_bits, clipped, exceeds, sum_clocks
+from tsepdm.rtl.pipeline import Pipeline, Term, at_least, clip_to_bits, clipped, exceeds, sum_clocks
 from tsepdm.rtl.primitives import Countdown
 
 _CHARGING_BITS = CODE_BITS - 5  # a 32nd of full scale
@@ -327,7 +327,7 @@ class LoopGate(wiring.Component):
         """It waits out the primary's soft start. A loop that lags behind a rising d1 passes a battery's limit.
 
         An empty output would reach its target just as d1 nears 1, where the rings of two sides add up. An output that
-        is still up has a load to feed, and does not wait.
+        is still up has a load to feed, and does not wait, unless a ping is looking for its sign of life.
         """
         if not self._logic.hold_off_samples:
             return Const(1)
@@ -337,7 +337,17 @@ class LoopGate(wiring.Component):
         waited = hold_off.done & ~was_resting
         if self._logic.loop.band_bits:
             return waited
-        output_is_up = Signal()
+        was_brief: Value = Const(1)
+        if self._logic.brief_samples:
+            m.submodules.brief = brief = Countdown(self._logic.brief_samples + 1)
+            has_run = Signal()
+            m.d.comb += [brief.restart.eq(~self.idle), brief.enable.eq(readings.sample & was_resting)]
+            m.d.sync += has_run.eq(has_run | ~self.idle)
+            was_brief = has_run & ~brief.done
+        output_is_up, is_drained = Signal(), Signal()
         with m.If(readings.sample):
-            m.d.sync += output_is_up.eq(readings.vo > readings.vo_target[1:])
-        return waited | (output_is_up & ~was_resting)
+            m.d.sync += [
+                output_is_up.eq(readings.vo > readings.vo_target[1:]),
+                is_drained.eq(~at_least(readings.vo, self._logic.drained)),
+            ]
+        return waited | (((output_is_up & was_brief) | is_drained) & ~was_resting)

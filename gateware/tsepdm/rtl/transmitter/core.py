@@ -1,23 +1,21 @@
 """The primary that follows a receiver, or that regulates the output of one that is only diodes."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In, Out, connect
 
 from tsepdm.design.core import State
 from tsepdm.design.design import Design, regulator_of
 from tsepdm.design.receiver.logic import CODE_BITS, REPORT, REQUEST, REQUEST_SHIFT
-from tsepdm.design.transmitter.logic import Activity, DiodeParameters, FollowingParameters
-from tsepdm.rtl.transmitter.diodes import DiodeControl, ReportedControl
-from tsepdm.rtl.transmitter.monitor import Control, CurrentMonitor
-from tsepdm.rtl.transmitter.sensing import FollowingControl
-from tsepdm.rtl.variants import ProbingCore, RegulatingCore
+from tsepdm.design.transmitter.logic import Activity, FollowingParameters, TransmitterParameters
+from tsepdm.rtl.transmitter.crest import Creep, Crest
+from tsepdm.rtl.transmitter.diodes import CeilingLaw, ReportedLaw
+from tsepdm.rtl.transmitter.following import FollowingLaw
+from tsepdm.rtl.transmitter.meter import PowerMeter
+from tsepdm.rtl.transmitter.monitor import CurrentMonitor
+from tsepdm.rtl.transmitter.supervisor import Law, Supervisor
+from tsepdm.rtl.variants import GatedCore, RegulatingCore
 from tsepdm.rtl.wire import WireListener
-from tsepdm.spec.roles import role_of
 from tsepdm.spec.sections import Side
-
-
-def _sends_lone_pulses(logic: FollowingParameters | DiodeParameters | None) -> bool:
-    return isinstance(logic, DiodeParameters) or bool(logic and logic.waking)
 
 
 class TransmitterCore(RegulatingCore):
@@ -34,9 +32,9 @@ class TransmitterCore(RegulatingCore):
         self._sensing = design.transmitter.logic if design.transmitter else None
         self._probes = live and bool(self._sensing)
         self._live_ports = {"probing": In(1), "probe_pulse": In(1)} if self._probes else {}
-        if live and role_of(design.spec, self.side).senses_supply:
+        if live and self._sensing and self._sensing.meter:
             self._live_ports["no_supply_reading"] = Out(1)
-        self._core_type = ProbingCore if self._probes or _sends_lone_pulses(self._sensing) else None
+        self._core_type = GatedCore if self._sensing else None
         self._waking = Signal(name="waking")
         super().__init__(design, live=live)
         self._wire = regulator_of(design).logic.wire
@@ -62,76 +60,103 @@ class TransmitterCore(RegulatingCore):
         return m
 
     def _add_sensing(
-        self, m: Module, logic: FollowingParameters | DiodeParameters, allowed: Value, listener: WireListener | None
+        self, m: Module, logic: TransmitterParameters, allowed: Value, listener: WireListener | None
     ) -> Value:
         """Drives `d1`, and returns whether the bridge may run."""
         core, probing = self._core, self.probing if self._probes else Value.cast(0)
-        clocks = Signal(logic.tick_bits)
-        tick = Signal()
+        clocks, tick = Signal(logic.tick_bits), Signal()
         m.d.sync += [clocks.eq(clocks + 1), tick.eq(clocks == 0)]
 
         m.submodules.monitor = monitor = CurrentMonitor(logic)
-        m.submodules.control = control = self._control(m, logic, listener)
-        samples_lost = Signal()
-        for part in (monitor, control):
-            m.d.comb += [part.current.i1.eq(self.i1), part.current.sample.eq(self.sample), part.tick.eq(tick)]
+        m.submodules.crest = crest = Crest(logic.crest)
+        m.submodules.creep = creep = Creep(logic.crest)
+        m.submodules.supervisor = supervisor = Supervisor(logic)
+        m.submodules.law = law = self._law(m, logic, listener)
+        connect(m, supervisor.phase, law.phase)
+        connect(m, law.verdict, supervisor.verdict)
+        phase, pulsed, samples_lost = supervisor.phase, core.step & core.pulse, Signal()
+        stop, failed = monitor.too_high | monitor.stuck, samples_lost | monitor.failed
+        readers: list[CurrentMonitor | Crest | Law | PowerMeter] = [monitor, crest, law]
+        if logic.meter:
+            m.submodules.meter = meter = PowerMeter(logic.meter)
+            connect(m, meter.power, law.power)
+            m.d.comb += [
+                meter.ig.eq(self.ig),
+                meter.running.eq(phase.running),
+                meter.pinging.eq(phase.pinging),
+                meter.pulsed.eq(pulsed),
+                meter.needs_more.eq(law.needs_more),
+                meter.overrun.eq(crest.overrun & phase.powering),
+            ]
+            if self._probes:
+                m.d.comb += self.no_supply_reading.eq(meter.failed)
+            stop, failed = stop | meter.blind, failed | meter.failed
+            readers.append(meter)
+        for part in readers:
+            m.d.comb += [part.current.i1.eq(self.i1), part.current.sample.eq(self.sample)]
         m.d.comb += [
-            control.bridge.step.eq(core.step),
-            control.bridge.pulsed.eq(core.step & core.pulse),
-            control.bridge.modulating.eq(core.state.matches(State.SOFT_START, State.RUN)),
-            control.bridge.started.eq(core.state == State.RUN),
-            control.allowed.eq(allowed & ~self.faulted & ~probing),
-            control.stop.eq(monitor.too_high | monitor.stuck),
-            control.moved.eq(monitor.moved),
+            *(part.tick.eq(tick) for part in (monitor, supervisor, law)),
             monitor.enable.eq(self.enable),
-            monitor.running.eq(control.running),
-            monitor.pulsed.eq(control.bridge.pulsed),
-            monitor.should_move.eq(control.should_move),
+            monitor.running.eq(phase.running),
+            monitor.pulsed.eq(pulsed),
+            monitor.listening.eq(law.listening),
             monitor.cleared.eq(core.fault_latch.cleared | core.faulted),
+            crest.top.eq(law.top),
+            crest.step.eq(core.step),
+            crest.pulsed.eq(pulsed),
+            crest.pinging.eq(phase.pinging),
+            creep.pinging.eq(phase.pinging),
+            creep.modulating.eq(law.modulating),
+            creep.powering.eq(phase.powering),
+            creep.withhold.eq(crest.withhold),
+            creep.dropped.eq(core.dropped),
+            creep.wanted.eq(law.d1),
+            law.modulating.eq(core.state.matches(State.SOFT_START, State.RUN)),
+            law.moved.eq(monitor.moved),
+            law.creeping.eq(creep.creeping),
+            law.withheld.eq(crest.withhold),
+            supervisor.allowed.eq(allowed & law.wanted & ~self.faulted & ~probing),
+            supervisor.stop.eq(stop),
+            core.withhold.eq(crest.withhold | monitor.unproven | (monitor.doubt & phase.pinging)),
             self.faulted.eq(core.faulted | samples_lost),
         ]
-        working = Mux(control.running, Mux(control.pinging, Activity.PINGING, Activity.POWERING), Activity.RESTING)
+        working = Mux(phase.pinging, Activity.PINGING, Mux(phase.powering, Activity.POWERING, Activity.RESTING))
         m.d.sync += [
             samples_lost.eq(monitor.overdue | (samples_lost & ~core.fault_latch.cleared)),
-            self.d1.eq(Mux(monitor.doubt | ~control.running, 0, control.d1)),
-            self.activity.eq(Mux(samples_lost | monitor.failed, Activity.SENSOR_FAILED, working)),
+            self.d1.eq(Mux(monitor.doubt | ~phase.running, 0, creep.d1)),
+            self.activity.eq(Mux(failed, Activity.SENSOR_FAILED, working)),
         ]
         if not self._role.wired:
-            m.d.comb += self.requested.eq(control.running)
+            m.d.comb += self.requested.eq(phase.running)
 
-        running, pulse = control.running & allowed, control.pulse
+        running = phase.running & allowed
         if self._probes:
             cut = Signal()
             m.d.sync += cut.eq(probing & (cut | monitor.too_high))
-            pulse |= self.probe_pulse & probing
+            m.d.comb += core.probe_pulse.eq(self.probe_pulse & probing)
             running |= self.enable & probing & ~cut
-        if self._core_type:
-            m.d.comb += core.probe_pulse.eq(pulse)
         return running & ~Cat(monitor.too_high, monitor.stuck, samples_lost).any()
 
-    def _control(
-        self, m: Module, logic: FollowingParameters | DiodeParameters, listener: WireListener | None
-    ) -> Control:
+    def _law(self, m: Module, logic: TransmitterParameters, listener: WireListener | None) -> Law:
         """The one that suits the receiver, with the ports connected that only it has."""
-        if isinstance(logic, FollowingParameters):
-            following = FollowingControl(logic)
-            m.d.comb += following.high_gates.eq(Cat(self._core.gate_ah, self._core.gate_bh))
-            return following
+        if isinstance(logic.law, FollowingParameters):
+            return FollowingLaw(logic, logic.law)
         if not listener:
-            return DiodeControl(logic)
-        control = ReportedControl(logic)
+            return CeilingLaw(logic.law)
+        law = ReportedLaw(logic.law)
         m.d.comb += [
-            Cat(self.reported_vo, self.reported_io, control.asks).eq(listener.request[: 2 * CODE_BITS + 1]),
-            control.readings.vo.eq(self.reported_vo),
-            control.readings.io.eq(self.reported_io),
-            control.readings.vo_target.eq(self.vo_target),
-            control.readings.io_limit.eq(self.io_limit),
-            control.report.eq(listener.accepted),
-            control.linked.eq(listener.linked),
-            control.requested.eq(listener.requested),
-            self.limiting.eq(control.status.limiting),
-            self.charged.eq(control.status.charged),
-            self.mistrusted.eq(control.status.mistrusted),
-            self._waking.eq(control.waking),
+            Cat(self.reported_vo, self.reported_io, law.asks).eq(listener.request[: 2 * CODE_BITS + 1]),
+            law.readings.vo.eq(self.reported_vo),
+            law.readings.io.eq(self.reported_io),
+            law.readings.vo_target.eq(self.vo_target),
+            law.readings.io_limit.eq(self.io_limit),
+            law.report.eq(listener.accepted),
+            law.enabled.eq(self.enable & ~self.faulted),
+            law.linked.eq(listener.linked),
+            law.requested.eq(listener.requested),
+            self.limiting.eq(law.status.limiting),
+            self.charged.eq(law.status.charged),
+            self.mistrusted.eq(law.status.mistrusted),
+            self._waking.eq(law.waking),
         ]
-        return control
+        return law

@@ -1,49 +1,37 @@
-"""The watch on the primary's current and on its sensor, and the ports that both sensing transmitters share."""
+"""What watches the primary's current: its stop level, the health of its sensor, and its filter."""
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tsepdm.design.loop_filter import DENSITY_BITS
 from tsepdm.design.receiver.logic import CODE_BITS
-from tsepdm.design.transmitter.logic import (
-    MonitorParameters,
-)
+from tsepdm.design.transmitter.logic import TransmitterParameters
 from tsepdm.rtl.pipeline import Pipeline, Term, exceeds
 from tsepdm.rtl.primitives import Countdown
 
 CURRENT = wiring.Signature({"i1": Out(CODE_BITS), "sample": Out(1)})
 """The amplitude of the primary's current. `sample` strobes when it is new."""
 
-BRIDGE = wiring.Signature({"step": Out(1), "pulsed": Out(1), "modulating": Out(1), "started": Out(1)})
-"""What the open-loop core does. `pulsed` strobes for each pulse, and it has `started` once its soft start is over."""
 
-
-class Control(wiring.Component):
-    """The core is to run while this is `running`, at the density `d1`, and to add each `pulse` at its next step.
-
-    `moved` and `should_move` are those of the `CurrentMonitor`, which also tells it to `stop`.
-    """
-
-    current: In(CURRENT)
-    bridge: In(BRIDGE)
-    tick: In(1)
-    allowed: In(1)
-    stop: In(1)
-    moved: In(1)
-    should_move: Out(1)
-    running: Out(1)
-    pinging: Out(1)
-    pulse: Out(1)
-    d1: Out(DENSITY_BITS)
+def low_pass(m: Module, pipeline: Pipeline, term: Term, shifts: tuple[int, int], enable: Value) -> Term:
+    """Two poles, which are 0 without `enable`. Each goes 1 / 2^shift of the way to its input with every sample."""
+    fraction_bits = max(shifts)
+    term = Term(term.value.shift_left(fraction_bits), term.ready)
+    for index, shift in enumerate(shifts):
+        stage = Signal(term.value.shape(), name=f"stage_{index}")
+        nearer = pipeline.approach(stage.name, stage, term, shift)
+        term = pipeline.store(stage, nearer.value, nearer)
+        with m.If(~enable):
+            m.d.sync += stage.eq(0)
+    return Term(term.value.shift_right(fraction_bits), term.ready)
 
 
 class CurrentMonitor(wiring.Component):
     """`too_high` follows each sample by two clocks, and is high a few later too if the next ones would be.
 
-    Skipped pulses ring the tank, so a live sensor has `moved` again and again. One that stays still while it
-    `should_move` is put in `doubt`, which is to disturb the density. If that does not move it, it is `stuck`.
-    It starts out in doubt, and is also stuck once it has missed more of a ping's pulses than the tank can safely take.
+    A start is `unproven` from its first pulse until the reading has `moved`, and is to send no second one meanwhile.
+    Skips ring the tank, so a live sensor then moves again and again. One that stays still, though pulses were sent and
+    the law is not `listening`, is put in `doubt`, which is to disturb the density. If it stays so, it is `stuck`.
 
     It has `failed` from then until it moves again or is `cleared`. A supply that is away looks just the same.
     """
@@ -53,16 +41,17 @@ class CurrentMonitor(wiring.Component):
     enable: In(1)
     running: In(1)
     pulsed: In(1)
-    should_move: In(1)
+    listening: In(1)
     cleared: In(1)
     too_high: Out(1)
     moved: Out(1)
+    unproven: Out(1)
     doubt: Out(1)
     stuck: Out(1)
     failed: Out(1)
     overdue: Out(1)
 
-    def __init__(self, logic: MonitorParameters) -> None:
+    def __init__(self, logic: TransmitterParameters) -> None:
         self._logic = logic
         super().__init__()
 
@@ -84,26 +73,23 @@ class CurrentMonitor(wiring.Component):
         drift = pipeline.subtract("drift", read, Term(anchor, 0))
         has_left = exceeds(drift.value, logic.movement_bits)
         if logic.listening_bits > logic.movement_bits:
-            has_left = Mux(self.should_move, has_left, exceeds(drift.value, logic.listening_bits))
+            has_left = Mux(self.listening, exceeds(drift.value, logic.listening_bits), has_left)
         m.d.sync += self.moved.eq(pipeline.strobe(drift.ready) & has_left)
         with m.If(self.moved):
             m.d.sync += anchor.eq(read.value)
 
         m.submodules.stillness = stillness = Countdown(logic.still_ticks + 1)
-        m.submodules.blind = blind = Countdown(logic.blind_pulses + 2)
-        unproven = Signal()
-        has_moved = Signal()
+        owed, proven = Signal(), Signal()  # a movement is owed for a pulse
         m.d.comb += [
-            stillness.restart.eq(self.moved | ~self.should_move | stillness.done),
+            stillness.restart.eq(~owed | stillness.done),
             stillness.enable.eq(self.tick),
-            blind.restart.eq(~self.running),
-            blind.enable.eq(self.pulsed & ~has_moved),
+            self.unproven.eq(owed & ~proven),
         ]
         m.d.sync += [
-            unproven.eq(~self.should_move | (~self.moved & (unproven | stillness.done))),
-            has_moved.eq(self.running & (has_moved | (self.moved & self.should_move))),
-            self.stuck.eq((self.doubt & stillness.done) | blind.done),
+            owed.eq(self.running & ~self.listening & ~self.moved & (owed | self.pulsed)),
+            proven.eq(self.running & (proven | (owed & self.moved))),
+            self.doubt.eq(owed & (self.doubt | stillness.done)),
+            self.stuck.eq(owed & stillness.done & (self.doubt | ~proven)),
             self.failed.eq(self.stuck | (self.failed & ~self.moved & ~self.cleared)),
         ]
-        m.d.comb += self.doubt.eq(unproven & self.should_move)
         return m

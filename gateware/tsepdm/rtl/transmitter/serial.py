@@ -15,6 +15,18 @@ PASS_CLOCKS = 64
 PASSES = 7
 
 
+def multiply(m: Module, name: str, held: Value, factor: Value, start: Value) -> Term:
+    """The product without as many of its lowest bits as `factor` has. It takes one of those on each clock."""
+    bits, busy = Signal(len(factor) + 1, name=f"{name}_bits", init=1), Signal(name=f"{name}_busy")
+    product = Signal(len(held), name=name)
+    with m.If(start):  # a marker bit walks down behind those of the factor
+        m.d.sync += [product.eq(0), bits.eq(Cat(factor, 1)), busy.eq(1)]
+    with m.Elif(busy):
+        m.d.sync += [bits.eq(bits >> 1), busy.eq(bits[2:].any())]
+        m.d.sync += product.eq(Mux(bits[0], product + held, product) >> 1)
+    return Term(product, len(factor) + 1)
+
+
 @dataclass(frozen=True)
 class Stream:
     """A signed number, lowest bit first, whose units come `point` clocks into each pass. It is valid from pass `ready`.
@@ -36,23 +48,26 @@ Operand = Stream | int
 class Serial:
     """Works out every stream again in each pass. A comparison gives a `Term`, which is valid from the next pass on.
 
-    It makes `PASSES` passes after each `start`, on inputs that hold still, and goes on while it is `kept_running`.
+    It makes `PASSES` passes after each `start`, on inputs that hold still.
     """
 
-    def __init__(self, m: Module, start: Value, kept_running: Value) -> None:
+    def __init__(self, m: Module, start: Value) -> None:
         self._m, self._delayed = m, dict[int, Signal]()
         self._position = Signal(range(PASS_CLOCKS), name="position", init=PASS_CLOCKS - 1)
-        self._passes, self._strobes = Signal(PASSES, name="passes"), dict[int, Signal]()
+        self._passes = Signal(PASSES, name="passes")
         self._nearly_over, self._between = Signal(name="nearly_over"), Signal(name="between_passes", init=1)
         self.over = Signal(name="pass_over")
         """High for the last clock of each pass."""
+        self.done = Signal(name="passes_over")
+        """High for the last clock of the last one."""
 
         pending, wanted = Signal(name="pending"), Signal(name="pass_wanted")
         waits = self._between & ~wanted
         m.d.sync += [
-            wanted.eq(pending | self._passes.any() | kept_running),
+            wanted.eq(pending | self._passes.any()),
             self._nearly_over.eq(self._position == PASS_CLOCKS - 3),
             self.over.eq(self._nearly_over),
+            self.done.eq(self._nearly_over & self._passes[-1]),
             self._between.eq(self._nearly_over | waits),
             self._position.eq(self._position + ~waits),
         ]
@@ -61,40 +76,19 @@ class Serial:
         with m.If(start):
             m.d.sync += pending.eq(1)
 
-    def strobe(self, *inputs: Stream | Term) -> Term:
-        """High for the last clock of the first pass in which all `inputs` are valid."""
-        ready = max(each.ready for each in inputs)
-        if ready not in self._strobes:
-            self._strobes[ready] = Signal(name=f"end_of_pass_{ready}")
-            self._m.d.sync += self._strobes[ready].eq(self._nearly_over & self._passes[ready])
-        return Term(self._strobes[ready], ready)
-
-    def store(self, register: Signal, value: Value, *inputs: Stream | Term, when: Value | int = 1) -> Term:
-        """Write `value` once for each start, as soon as its `inputs` are valid."""
-        strobe = self.strobe(*inputs)
-        with self._m.If(strobe.value & when):
-            self._m.d.sync += register.eq(value)
-        return Term(register, strobe.ready + 1)
-
-    def follow(self, name: str, value: Value, *inputs: Term) -> Term:
-        """A register behind a little logic."""
-        register = Signal(name=name, reset_less=True)
-        self._m.d.sync += register.eq(value)
-        return Term(register, max(term.ready for term in inputs))
-
-    def read(self, name: str, word: Value, *, fraction_bits: int = 0, ready: int = 0) -> Stream:
+    def read(self, name: str, word: Value, *, fraction_bits: int = 0) -> Stream:
         size = 1 << (len(word) - 1).bit_length()
         extended, index = Signal(signed(size), name=f"{name}_word"), self._position[: size.bit_length() - 1]
         self._m.d.comb += extended.eq(word)
         beyond = word[-1] if word.shape().signed else 0
         bit = Mux(self._position[len(index) :].any(), beyond, extended.bit_select(index, 1))
-        return Stream(self._register(name, bit), 1 + fraction_bits, ready)
+        return Stream(self._register(name, bit), 1 + fraction_bits, 0)
 
     def collect(self, name: str, stream: Stream, width: int, fraction_bits: int) -> Signal:
         """The stream as a word, rounded down. It is whole as each pass is over, and for one clock more."""
         stream = self._at(stream, max(stream.point, fraction_bits + 1))
         last = stream.point - fraction_bits + width - 1
-        assert last < PASS_CLOCKS - 1
+        assert last < PASS_CLOCKS - 1 and stream.ready < PASSES
         word, shifting = Signal(width, name=name, reset_less=True), Signal(name=f"{name}_shifting")
         self._m.d.sync += shifting.eq((self._position == 0) | (shifting & (self._position != last)))
         with self._m.If(shifting):
@@ -124,7 +118,9 @@ class Serial:
         self._m.d.sync += so_far.eq(~self._between & Mux(a.bit == b.bit, so_far, b.bit))
         with self._m.If(self.over):
             self._m.d.sync += result.eq(Mux(a.bit == b.bit, so_far, a.bit))
-        return Term(result, max(a.ready, b.ready) + 1)
+        ready = max(a.ready, b.ready) + 1
+        assert ready < PASSES
+        return Term(result, ready)
 
     def choose(self, name: str, first: Term, a: Operand, b: Operand) -> Stream:
         a, b = self._aligned(a, b)

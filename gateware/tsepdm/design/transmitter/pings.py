@@ -1,0 +1,202 @@
+"""How a transmitter with no wire pings a regulating receiver, and wakes one whose logic runs from its own output.
+
+Until that logic runs, the receiver is a rectifier of diodes, and only a top on i1 bounds its output. The transmitter
+lifts that top once the receiver has shorted its coil for longer than an empty output could seem to.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+from tsepdm.circuit.loads import Load
+from tsepdm.circuit.phasor import PhasorLink, SteadyState, phasor_links
+from tsepdm.design.cures import rounded_up, two_digits
+from tsepdm.design.loop_filter import FULL_DENSITY
+from tsepdm.design.receiver.loop import without_battery
+from tsepdm.design.receiver.regulator import Regulation, locking_time
+from tsepdm.design.receiver.supply import RISEN, sign_of_life
+from tsepdm.design.transmitter.levels import GAIN_ERROR, Levels, creep_time, largest_pulse, reading_ripple, sensor_lag
+from tsepdm.design.transmitter.logic import PingParameters, WakingParameters
+from tsepdm.spec.findings import Finding
+from tsepdm.spec.spec import Spec
+from tsepdm.spec.units import format_quantity
+
+# In pulses. Empirical, and bounded by the random links of test_every_kind.py.
+_SHORTED_RIPPLE = 0.6  # the mean i1 that the primary's own skips leave while the receiver is shorted
+_HELD_BELOW = 0.9  # how far the mean of i1 stays below a top that holds it
+_ROOM = 1.15  # between two levels of i1 that are to be told apart
+_MOST_HELD = 0.99 / _ROOM
+_MOST_DENSITY = 0.7  # the densities just below 1 ring the tank
+_BOOT_ROOM, _DIP_ROOM = 1.03, 1.6
+_LEAST_DIP = 0.2  # of the time to lock
+_HIGHER_LEVELS = (1.1, 1.2, 1.35, 1.5)
+_SAG_ROOM = 1.2  # after the lock, the receiver's loop has yet to rise
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ping:
+    """In SI units, and with the meanings of `PingParameters`. Unless it `is_safe`, the ping has no top."""
+
+    spec: Spec
+    regulation: Regulation
+    links: list[PhasorLink]
+    lag: float
+    """Of the filtered i1."""
+    top: float
+    density: float
+    shorted: float
+    least_power: float
+    """More than this shows that the output is above `logic_from`."""
+    least_full_power: float
+    """Likewise at d1 = 1."""
+    is_safe: bool
+
+    @classmethod
+    def of(cls, spec: Spec, regulation: Regulation, reference: float, lag: float) -> Self:
+        links, pulse, lowest = phasor_links(spec), largest_pulse(spec), regulation.tracking.lowest
+        crest = min(
+            (link.u2_per_volt * math.pi / 4 * regulation.overvoltage + link.drop) / link.mutual_reactance
+            for link in links
+        )
+        top = crest * (1 - GAIN_ERROR) * (1 - reading_ripple(spec))
+        held = (top - _HELD_BELOW * pulse) / _ROOM
+        # For each unit of d1: the i1 of a shorted receiver, and that behind the heaviest load that needs an OVP.
+        idle = max(_shorted(spec, link).i1_amplitude for link in links)
+        risen = RISEN * (1 - GAIN_ERROR) * min(link.carrying(regulation.overvoltage, 0).i1 for link in links)
+        density = min(max(held / risen, lowest), max(_MOST_DENSITY, lowest))
+        density = min(density, math.sqrt(max((_MOST_HELD * held) ** 2 - (_SHORTED_RIPPLE * pulse) ** 2, 0)) / idle)
+        needed = _ROOM * math.hypot(idle * density, _SHORTED_RIPPLE * pulse)
+        shorted = math.sqrt(needed * max(held, 0))
+        if regulation.charging:  # whose output has no load once its battery has gone, and so rises sooner
+            shorted = min(shorted, risen * density * -math.log(1 - RISEN) / RISEN / _ROOM)
+        elif not spec.regulator.boot_time:  # or it would have the level `unsafe` for a load that is taken for a short
+            shorted = min(shorted, risen * density)
+        light = min(max(lowest, idle * lowest / reference), 1)
+        least_power = max(_power_at(spec, link, light, spec.regulator.logic_from or 0) for link in links)
+        return cls(
+            spec=spec,
+            regulation=regulation,
+            links=links,
+            lag=lag,
+            top=top,
+            density=density,
+            shorted=shorted,
+            least_power=(1 + GAIN_ERROR) * least_power,
+            least_full_power=(1 + GAIN_ERROR)
+            * max(_power_at(spec, link, 1, spec.regulator.logic_from or 0) for link in links),
+            is_safe=density > 0 and shorted >= needed,
+        )
+
+    @property
+    def creep_time(self) -> float:
+        return max(creep_time(self.spec, self.top), self.spec.protection.soft_start) if self.is_safe else 0.0
+
+    @property
+    def pause(self) -> float:
+        return sign_of_life(self.spec, self.regulation.most_current)
+
+    @property
+    def boot_time(self) -> float:
+        asked = self.spec.regulator.boot_time
+        return _BOOT_ROOM * asked + _DIP_ROOM * self._locking + self.lag if asked else 0.0
+
+    @property
+    def time(self) -> float:
+        """By which a receiver has shown its sign of life, if it does."""
+        return (2 if self.boot_time else 1) * _ROOM * self.pause + self.boot_time
+
+    @property
+    def _locking(self) -> float:
+        return locking_time(self.spec, self.regulation.logic.slew_time)
+
+    @property
+    def loaded_output(self) -> float:
+        """Of a receiver that boots, with the spec's load."""
+        load, held = without_battery(Load.of(self.spec)), self.top / (1 + GAIN_ERROR) - largest_pulse(self.spec) / 2
+        fed = (
+            load.voltage_at(self.density * link.rectified * _shorted(self.spec, link).i2_amplitude)
+            for link in self.links
+        )
+        return max(min(*fed, *(link.loaded_voltage(held) for link in self.links)), 0)
+
+    @property
+    def lowest_output(self) -> float:
+        """The same, once it has shorted its coil to lock."""
+        load, volts = without_battery(Load.of(self.spec)), self.loaded_output
+        if self.regulation.charging:
+            return max(volts, self.spec.load.battery_min or 0)
+        return volts and volts * math.exp(-_SAG_ROOM * self._locking * load.current(volts) / (load.capacitance * volts))
+
+    def logic(self, levels: Levels) -> PingParameters | None:
+        if not self.is_safe:
+            return None
+        refill = min(
+            link.loaded_voltage(self.shorted) * link.mutual_reactance / link.fundamental / link.rectified
+            for link in self.links
+        )
+        waking = WakingParameters(
+            refill_ticks=levels.ticks(max(refill, 0) * self.spec.load.capacitance),
+            dip_ticks=levels.ticks(_LEAST_DIP * self._locking),
+            unsafe=levels.code(self._unsafe()),
+        )
+        return PingParameters(
+            top=levels.code(self.top),
+            density=round(self.density * FULL_DENSITY),
+            shorted=levels.code(self.shorted),
+            pause_ticks=levels.ticks(self.pause) - 2,
+            boot_ticks=levels.ticks(self.boot_time),
+            waking=waking if self.boot_time and not self.regulation.charging else None,
+        )
+
+    def _unsafe(self) -> float:
+        """Diodes go on charging the output while the mean of i1 catches up, and then take the tank's energy too."""
+        level, found = self.regulation.overvoltage, []
+        for link in self.links:
+            full = SteadyState(spec=self.spec, corner=link.corner, voltage=level, d1=1, d2=1)
+            energy = (link.corner.L1 * full.i1_amplitude**2 + link.corner.L2 * full.i2_amplitude**2) / 2
+            rise = (full.current * (self.lag + sensor_lag(self.spec)) + energy / level) / self.spec.load.capacitance
+            found.append(link.carrying(max(level - rise, 0), 0).i1)
+        return (1 - GAIN_ERROR) * min(found)
+
+    def _safe_level(self) -> float:
+        """The lowest OVP level with which a ping would be safe, or 0 if there is none that parts would stand."""
+        for level in (rounded_up(share * self.regulation.overvoltage) for share in _HIGHER_LEVELS):
+            if Ping.of(self.spec, replace(self.regulation, overvoltage=level), math.inf, self.lag).is_safe:
+                return level
+        return 0.0
+
+    def findings(self) -> Iterator[Finding]:
+        asked, load = self.spec.regulator, self.spec.load
+        if not self.is_safe:
+            problem = (
+                "one pulse moves i1 so far, or the tank is so far detuned, that a ping cannot be kept low, and it can "
+                "take a receiver whose logic is off past the OVP level. A clamp at that level would prevent this"
+            )
+            cure = {"regulator.overvoltage": self._safe_level()} if asked.boot_time else {"regulator.link": True}
+            yield Finding("ping-too-high", problem, cure if all(cure.values()) else None)
+        elif asked.boot_time and not self.regulation.charging and self._unsafe() < self.shorted:
+            problem = "while the receiver boots, its output can pass the OVP level before the transmitter sees it rise"
+            yield Finding("ping-too-high", problem, {"load.capacitance": rounded_up(2 * load.capacitance)})
+        elif asked.boot_time and (lowest := self.lowest_output) < asked.logic_from:
+            problem = (
+                f"the load is too heavy to wake with: it pulls the output down to {format_quantity(lowest, 'V', 2)} "
+                f"as the receiver starts, and the logic needs {format_quantity(asked.logic_from, 'V')}. Switch the "
+                "load on after the boot, or fit a larger output capacitor"
+            )
+            cure = {"regulator.logic_from": two_digits(0.9 * lowest)} if lowest else None
+            if self.loaded_output > _SAG_ROOM * asked.logic_from:  # then the sag alone is the cause
+                sag, allowed = (math.log(self.loaded_output / low) for low in (lowest, asked.logic_from))
+                cure = {"load.capacitance": rounded_up(_SAG_ROOM * load.capacitance * sag / allowed)}
+            yield Finding("too-heavy-to-wake", problem, cure)
+
+
+def _shorted(spec: Spec, link: PhasorLink) -> SteadyState:
+    return SteadyState(spec=spec, corner=link.corner, voltage=0, d1=1, d2=1)
+
+
+def _power_at(spec: Spec, link: PhasorLink, density: float, volts: float) -> float:
+    """What the primary draws while diodes feed an output at `volts`."""
+    state = replace(_shorted(spec, link), d1=density, voltage=volts + link.drop)
+    losses = (spec.tank.R1 * state.i1_amplitude**2 + spec.tank.R2 * state.i2_amplitude**2) / 2
+    return state.current * state.voltage + losses

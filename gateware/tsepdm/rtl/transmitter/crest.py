@@ -1,0 +1,98 @@
+"""How a ping keeps the crest of i1 under a top: by a density that creeps up to it, and by withholding pulses."""
+
+from amaranth import Const, Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from tsepdm.design.loop_filter import DENSITY_BITS
+from tsepdm.design.receiver.logic import CODE_BITS
+from tsepdm.design.transmitter.logic import CREEP_BITS, CrestParameters
+from tsepdm.rtl.pipeline import Pipeline, Term, at_least
+from tsepdm.rtl.primitives import Countdown
+from tsepdm.rtl.transmitter.monitor import CURRENT
+
+
+class Crest(wiring.Component):
+    """Says to `withhold` the next pulse if it could take i1 past `top`. It is `overrun` when i1 is far past that.
+
+    The sensor lags, so this adds the pulses that it cannot show yet. Their usual number is left out of that sum: a load
+    or a detuned tank takes those without a rise of i1. Only a ping withholds pulses: under load, that rings the tank.
+    """
+
+    current: In(CURRENT)
+    top: In(CODE_BITS)
+    step: In(1)
+    pulsed: In(1)
+    pinging: In(1)
+    withhold: Out(1)
+    overrun: Out(1)
+
+    def __init__(self, logic: CrestParameters) -> None:
+        self._logic = logic
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        logic, pipeline = self._logic, Pipeline(m, self.step)
+        room = Signal(signed(CODE_BITS + 1))
+        with m.If(self.current.sample):
+            m.d.sync += room.eq(self.top - self.current.i1)
+
+        unseen = Signal(range((logic.pulse + 1 << logic.unseen_shift) + 1))
+        usual = Signal(len(unseen) + logic.usual_shift)
+        fading = pipeline.subtract("fading", Term(unseen, -4), Term(unseen[logic.unseen_shift :], -4))
+        sent = pipeline.capture("sent", self.pulsed)
+        grown = pipeline.add("grown", fading, Term(Mux(sent.value, logic.pulse, 0), sent.ready))
+        stored = pipeline.store(unseen, grown.value, grown)
+        excess = pipeline.subtract("excess", stored, Term(usual[logic.usual_shift :], 0))
+        learnt = pipeline.add("learnt", Term(usual, -3), Term(excess.value, -3))
+        pipeline.store(usual, learnt.value, learnt)
+
+        needed = pipeline.clip("needed", pipeline.add("with_next", excess, Term(Const(logic.pulse), 0)), CODE_BITS + 1)
+        m.d.sync += [
+            self.withhold.eq(self.pinging & (room < needed.value)),
+            self.overrun.eq(room[-1] & at_least(~room[:-1], logic.above)),
+        ]
+        return m
+
+
+class Creep(wiring.Component):
+    """`d1` is the `wanted` density, up to a limit that each ping starts from 0, and that is lifted once it is over.
+
+    The limit rises slowly until pulses are to be withheld, and falls for each one that is `dropped`. A detuned primary
+    with no load then holds its current by itself. Any quick feedback would make that current swing. It is
+    `creeping` until i1 first comes near its top, or the limit reaches 1.
+    """
+
+    wanted: In(DENSITY_BITS)
+    pinging: In(1)
+    powering: In(1)
+    modulating: In(1)
+    withhold: In(1)
+    dropped: In(1)
+    creeping: Out(1, init=1)
+    d1: Out(DENSITY_BITS)
+
+    def __init__(self, logic: CrestParameters) -> None:
+        self._logic = logic
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        logic, shift = self._logic, DENSITY_BITS - 1 - CREEP_BITS
+        slower = logic.creep_clocks - logic.release_clocks
+        m.submodules.pace = pace = Countdown(logic.release_clocks, extra_bits=slower.bit_length())
+        limit, was_powering, limits = Signal(CREEP_BITS + 1), Signal(), Signal()
+        m.d.comb += [
+            pace.restart.eq(pace.done),
+            pace.extra.eq(Mux(self.powering, 0, slower)),
+            self.d1.eq(Mux(limits, limit << shift, self.wanted)),
+        ]
+        m.d.sync += [was_powering.eq(self.powering), limits.eq(limit <= self.wanted[shift:])]
+        with m.If(self.withhold | limit[-1]):
+            m.d.sync += self.creeping.eq(0)
+        with m.If(~self.modulating | (self.pinging & was_powering)):
+            m.d.sync += [limit.eq(0), self.creeping.eq(1)]
+        with m.Elif(Mux(self.dropped, limit.any(), pace.done & ~self.withhold & ~limit[-1])):
+            m.d.sync += limit.eq(limit + Mux(self.dropped, -1, 1))
+        return m

@@ -1,0 +1,84 @@
+"""The power that leaves the primary, from its supply current and its own loss, and whether that is a load."""
+
+from amaranth import Const, Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from tsepdm.design.receiver.logic import CODE_BITS, LOOP_CLOCKS
+from tsepdm.design.transmitter.logic import SUPPLY_READING, MeterParameters
+from tsepdm.rtl.pipeline import Pipeline, Term, at_least
+from tsepdm.rtl.primitives import Countdown
+from tsepdm.rtl.transmitter.monitor import CURRENT
+from tsepdm.rtl.transmitter.serial import multiply
+
+POWER = wiring.Signature({"surplus": Out(signed(CODE_BITS + 1)), "loaded": Out(1)})
+"""`surplus` is the supply current beyond the most that the primary itself can take. It lags by one sample."""
+
+
+class PowerMeter(wiring.Component):
+    """It is `loaded` once the surplus has added up to more than the tank can store, and until it has lost that again.
+
+    While the law `needs_more`, a light load does not count.
+    An `overrun` of i1 shows sooner that the load has gone, and ig is then ignored until its filter has caught up.
+    A ping whose pulses do not show in `ig` is `blind`. It has `failed` from then until `ig` shows something.
+    """
+
+    current: In(CURRENT)
+    ig: In(CODE_BITS)
+    running: In(1)
+    pinging: In(1)
+    pulsed: In(1)
+    overrun: In(1)
+    needs_more: In(1)
+    power: Out(POWER)
+    blind: Out(1)
+    failed: Out(1)
+
+    def __init__(self, logic: MeterParameters) -> None:
+        self._logic = logic
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        logic, pipeline = self._logic, Pipeline(m, self.current.sample)
+        drawn = pipeline.capture("drawn", self.ig)
+        surplus = pipeline.subtract("over_floor", drawn, Term(Const(logic.floor), 0))
+        if logic.loss_gain:
+            read = pipeline.capture("read", self.current.i1[2:])
+            square = multiply(m, "square", read.value, self.current.i1[4:], self.current.sample)
+            loss = pipeline.scale("loss", square, logic.loss_gain)
+            loss = Term(loss.value[logic.fraction_bits :][:CODE_BITS], loss.ready)
+            surplus = pipeline.subtract("over_loss", Term(surplus.value[: CODE_BITS + 1].as_signed(), 2), loss)
+        surplus = pipeline.store(self.power.surplus, surplus.value, surplus)
+
+        credit = Signal(range(logic.stored))
+        if logic.light:
+            needs_more = pipeline.capture("needs_more", self.needs_more)
+            surplus = pipeline.subtract("over_light", surplus, Term(Mux(needs_more.value, logic.light, 0), 1))
+        total = pipeline.add("total", Term(credit, 0), surplus)
+        spent = total.value[-1]
+        full = pipeline.follow("full", ~spent & at_least(total.value[:-1], logic.stored), total)
+        assert full.ready < LOOP_CLOCKS
+        m.submodules.tail = tail = Countdown(logic.tail_samples + 1)
+        m.d.comb += [tail.restart.eq(self.overrun), tail.enable.eq(self.current.sample)]
+        with m.If(~self.running | ~tail.done | (pipeline.strobe(full.ready) & spent)):
+            m.d.sync += [credit.eq(0), self.power.loaded.eq(0)]
+        with m.Elif(pipeline.strobe(full.ready) & full.value):
+            m.d.sync += self.power.loaded.eq(1)
+        with m.Elif(pipeline.strobe(full.ready)):
+            m.d.sync += credit.eq(total.value)
+
+        # The count goes on from one ping to the next, as a ping with no receiver needs only a few pulses.
+        m.submodules.unshown = unshown = Countdown(logic.blind_pulses + 1)
+        shows, has_shown = Signal(), Signal()
+        m.d.comb += [
+            unshown.restart.eq(has_shown | unshown.done),
+            unshown.enable.eq(self.pulsed & self.pinging),
+            self.blind.eq(unshown.done),
+        ]
+        m.d.sync += [
+            shows.eq(at_least(drawn.value, SUPPLY_READING)),
+            has_shown.eq(self.pinging & (has_shown | shows)),
+            self.failed.eq(self.blind | (self.failed & ~shows)),
+        ]
+        return m
