@@ -2,7 +2,8 @@ from helpers import LINKS
 
 from . import unit, verify
 
-LOOP, CYCLE = "rtl/transmitter/reports.py", "rtl/transmitter/diodes.py"
+LOOP, LAW = "rtl/transmitter/reports.py", "rtl/transmitter/diodes.py"
+SUPERVISOR = "rtl/transmitter/supervisor.py"
 
 
 def regression(only, name="window"):
@@ -19,53 +20,50 @@ def circuit(only):
 
 MUTANTS = {
     "diodes: one filter pole": (
-        "rtl/transmitter/ceiling.py",
+        "rtl/transmitter/monitor.py",
         "enumerate(shifts)",
         "enumerate(shifts[:1])",
         regression("model"),
     ),
     "diodes: no drive limit": (
-        "rtl/transmitter/ceiling.py",
+        LAW,
         "Mux(over.value[-1],",
         "Mux(1,",
         circuit("coils_that_part"),
     ),
-    "diodes: drives on with no load": (CYCLE, "m.If(self.light)", "m.If(0)", regression("model")),
-    "diodes: rests never grow": (CYCLE, "extra.eq(idle[REST_GROWTH_BITS:])", "extra.eq(0)", circuit("little_cost")),
-    "diodes: never rests": (CYCLE, "m.If(self.quiet)", "m.If(0)", circuit("little_cost")),
-    "diodes: a pulse too many": (
-        CYCLE,
-        "left.eq(left - logic.pulse)",
-        "left.eq(left - logic.pulse // 2)",
-        model("burst"),
+    "diodes: the top stays up with no load": (LAW, "self._law.idle_top", "self._law.top", circuit("down_to_no_load")),
+    "diodes: rests never grow": (
+        SUPERVISOR,
+        "extra.eq(idle[REST_GROWTH_BITS:])",
+        "extra.eq(0)",
+        circuit("little_cost"),
     ),
-    "diodes: bursts to a deaf sensor": (
-        CYCLE,
-        " & (self.heard | ~has_fired)",
-        "",
-        model("burst"),
-    ),
+    "diodes: never rests": (SUPERVISOR, "m.Elif(ping.done)", "m.Elif(0)", circuit("little_cost")),
     "diodes: the drive limit winds up": (
         LOOP,
-        "asked, unwinding)",
-        "asked, NO_LIMIT)",
+        "Mux(self._is_held(), 0, asked)",
+        "asked",
         circuit("coils_that_part"),
     ),
-    "diodes: a high output is fed": (LOOP, "high.value & (no_load | battery)", "0", model("supply")),
-    "diodes: a misfit raises the i1 limit": (LOOP, "(i1_falls.value | fits.value)", "1", model("supply")),
-    "diodes: a lost receiver winds up the i1 limit": (
+    "diodes: a misfit raises the top": (LOOP, "fits & patient)", "patient)", model("supply")),
+    "diodes: a lost receiver winds up the top": (
         LOOP,
-        "status.mistrusted | absent.value",
-        "status.mistrusted",
+        "self.phase.resting | self.forget",
+        "self.forget",
         model("supply"),
     ),
     "diodes: a stuck reading is believed": (
         LOOP,
-        "stuck_vo.value | stuck_io.value",
-        "stuck_io.value",
+        "misfit | stuck",
+        "misfit",
         model("supply"),
     ),
-    "diodes: too much power is believed": (LOOP, " | (too_much.value & ~draining.value)", "", model("supply")),
+    "diodes: too much power is believed": (
+        LOOP,
+        "fits = ~report.too_little & ~report.too_much",
+        "fits = ~report.too_little",
+        model("supply"),
+    ),
     "diodes: a serial sum has no carry": (
         "rtl/transmitter/serial.py",
         "a.bit ^ b.bit ^ carry",
@@ -73,9 +71,9 @@ MUTANTS = {
         model("supply"),
     ),
     "diodes: wrong reports do not stop it": (
-        CYCLE,
-        "loop.status.charged | loop.status.mistrusted",
-        "loop.status.charged",
+        LAW,
+        " & ~self.status.mistrusted",
+        "",
         regression("reports", "supply"),
     ),
     "diodes: the C file has another CRC": (

@@ -7,7 +7,7 @@ GUARD, RETRY = "rtl/receiver/protection.py", "rtl/receiver/protection.py"
 POLARITY = "rtl/receiver/polarity.py"
 ROLES = "rtl/board/roles.py"
 TRANSMITTER = "rtl/transmitter/core.py"
-MONITOR, PINGER = "rtl/transmitter/monitor.py", "rtl/transmitter/sensing.py"
+MONITOR, PINGER = "rtl/transmitter/monitor.py", "rtl/transmitter/supervisor.py"
 CONTROLLER, SUPERVISOR = "rtl/board/controller.py", "rtl/board/supervisor.py"
 
 
@@ -97,12 +97,11 @@ SENSING = {
         "Cat(monitor.stuck,",
     ),
     "runs on with no samples": ("samples_needed", TRANSMITTER, "monitor.overdue | (", "("),
-    "a blind ping sends a pulse more": ("blind_ping", MONITOR, "logic.blind_pulses + 2", "logic.blind_pulses + 3"),
     "rests a tick too little": (
         "ping_interval",
         PINGER,
-        "resting, logic.rest_ticks)",
-        "resting, logic.rest_ticks - 1)",
+        "logic.rest_ticks + 2",
+        "logic.rest_ticks + 1",
     ),
     "disabling ends the rest": (
         "ping_interval",
@@ -110,13 +109,13 @@ SENSING = {
         "m.If(rested)",
         "m.If(rested | ~self.allowed)",
     ),
-    "rests for good": ("pings_again", PINGER, "m.If(rested)", "m.If(rested & ~found_no_load)"),
+    "rests for good": ("pings_again", PINGER, "m.If(rested)", "m.If(rested & ~self.allowed)"),
     "faulted hides a fault": ("faulted_or_blind", TRANSMITTER, "core.faulted | samples_lost", "samples_lost"),
     "sensing outranks the wire": (
         "stops_when_told",
         TRANSMITTER,
-        "control.running & allowed",
-        "control.running",
+        "phase.running & allowed",
+        "phase.running",
     ),
 }
 
@@ -202,17 +201,6 @@ SELF_ARMING = {
     "starts again and again": ("starts_armed", SUPERVISOR, "m.If(self.tick | self.order)", "m.If(self.order)"),
 }
 
-WAKER = "rtl/transmitter/sensing.py"
-BOOTING = {
-    "trust outlasts a dip": ("awake_or_low", WAKER, "self.up & has_dipped", "has_dipped"),
-    "trust comes a tick early": (
-        "awake_or_low",
-        WAKER,
-        "has_dipped, logic.boot_ticks)",
-        "has_dipped, logic.boot_ticks - 1)",
-    ),
-}
-
 # The stand-in for the user's modulator has no pulse after a clock of reset, so only a free output shows this.
 OWN_MODULATOR = {
     "a pulse in reset outranks disable": (
@@ -228,7 +216,6 @@ OWN_MODULATOR = {
 
 MUTANTS = {
     **proofs("own_primary", OWN_MODULATOR),
-    **proofs("transmitter", BOOTING, "transmitter.sensing=true", "regulator.link=false", "regulator.boot_time=30ms"),
     **proofs("primary_controller", SELF_ARMING, "board.start_armed=true"),
     **proofs("transmitter", ON_THE_WIRE),
     **proofs("receiver", GUARDED),

@@ -171,8 +171,8 @@ MUTANTS = {
     ),
     "supply: waits with its output up": (
         "rtl/receiver/loop.py",
-        "waited | (output_is_up & ~was_resting)",
-        "waited",
+        "(output_is_up & was_brief) | is_drained",
+        "is_drained",
         unit(FIGURES, "does_not_wait"),
     ),
     "charger: no gentle rise": (

@@ -143,7 +143,8 @@ def _ports(subject: Subject) -> list[str]:
 
     if not subject.controller:
         probes = ["probing", "probe_pulse"] if subject.role.senses_i1 and subject.live else []
-        return [*core_ports(subject.kind, subject.design).members, *probes]
+        shown = ["no_supply_reading"] if subject.role.senses_supply and subject.live else []
+        return [*core_ports(subject.kind, subject.design).members, *probes, *shown]
     has = {"zc": subject.side == "secondary", "overvoltage": subject.role.senses_output, "link_rx": subject.listens}
     has |= dict.fromkeys(ADC_PINS, subject.role.has_adc)
     return [*GATES, "fault", "button", "uart_rx", *(pin for pin in has if has[pin])]

@@ -13,7 +13,6 @@ from tsepdm.design.receiver.logic import (
     encode_report,
     encode_request,
 )
-from tsepdm.design.transmitter.logic import MISFITS_TO_STOP, CeilingParameters
 from tsepdm.protocol import ARM_KEY, BURST_STEPS, METER_TICKS, WRITTEN_REGISTERS, Command, encode_frame, pack
 from tsepdm_sim.compiler.libraries import NATIVE, build_with_rtl
 from tsepdm_sim.formal.claims import Subject
@@ -102,14 +101,8 @@ def _exercise_core(subject: Subject, library: ctypes.CDLL) -> int:
         stimulus.collapse_clocks = 2 * stimulus.sample_clocks
         rests = 2 * sensing.rest_ticks << sensing.tick_bits
         stimulus.wobble = 2 << sensing.movement_bits
-        if isinstance(sensing, CeilingParameters):
-            start_up += _into_diodes(stimulus, sensing)
-        else:
-            stimulus.blind_clocks = start_up
-            stimulus.working_i1 = 0 if sensing.waking else (sensing.light + min(sensing.overload, sensing.stop)) // 2
-            if sensing.waking:
-                start_up += _into_a_sleeper(stimulus, sensing.waking.unsafe, sensing.fraction_bits)
-                rests *= 2
+        stimulus.blind_clocks = start_up
+        start_up += sensing.ping_ticks << sensing.tick_bits
     long_upsets = 4 * stimulus.time_out + stimulus.retry_clocks + stimulus.charge_clocks + stimulus.collapse_clocks
     stimulus.clocks = _START_UPS * start_up + rests + long_upsets
     return int(library.witness(ctypes.byref(stimulus)))
@@ -120,25 +113,6 @@ def _samples_to_wind_up(logic: ReceiverParameters) -> int:
     loop, (lowest, highest) = logic.loop, logic.loop.integrator_range
     shortfall = min(_VO, (1 << loop.band_bits - 1) - 1) if loop.band_bits else _VO
     return max(_VO + 1, logic.hold_off_samples + (highest - lowest) // (loop.voltage_integral * shortfall))
-
-
-def _into_diodes(stimulus: _Stimulus, logic: CeilingParameters) -> int:
-    """A load that holds i1 low, and for a while none. Returns the clocks that a ping adds to each start."""
-    stimulus.light_i1 = logic.i1_limit
-    settling = logic.i1_limit + (_FILTER_LAGS << logic.ceiling.fraction_bits)
-    ping = logic.ping_ticks << logic.tick_bits
-    stimulus.light_clocks = ping + settling * stimulus.sample_clocks
-    if logic.reports:
-        spacing = (logic.reports.spacing_ticks << logic.tick_bits) + (stimulus.frame_bytes + 1) * stimulus.slot_clocks
-        stimulus.charge_clocks = (MISFITS_TO_STOP + 3) * spacing
-    return ping + int(stimulus.light_clocks)
-
-
-def _into_a_sleeper(stimulus: _Stimulus, unsafe: int, filter_bits: int) -> int:
-    """An output that stays low, and for a while rises too far. Returns the clocks that this adds to each start."""
-    stimulus.light_i1 = unsafe + 1
-    stimulus.light_clocks = (stimulus.light_i1 + (_FILTER_LAGS << filter_bits)) * stimulus.sample_clocks
-    return int(stimulus.light_clocks)
 
 
 # What a user and a power stage do to a board, so that it reaches each cover of its claims.

@@ -126,7 +126,7 @@ class Levels:
         return max(math.floor(math.log2(self.still_time * clock_of(self.spec) / _TICKS_WHILE_STILL)), _LEAST_TICK_BITS)
 
     def ticks(self, time: float) -> int:
-        return math.ceil(time * clock_of(self.spec) / 2**self.tick_bits)
+        return math.ceil(time * clock_of(self.spec) / (1 << self.tick_bits))
 
     def meter(
         self, *, crest: float, floor: float, light: float = 0, loss_gain: int = 0, fraction_bits: int = 0

@@ -168,6 +168,7 @@ class Ping:
 
     def findings(self) -> Iterator[Finding]:
         asked, load = self.spec.regulator, self.spec.load
+        cure: dict[str, float] | None
         if not self.is_safe:
             problem = (
                 "one pulse moves i1 so far, or the tank is so far detuned, that a ping cannot be kept low, and it can "

@@ -83,7 +83,7 @@ class Reports:
         """At full load and the highest supply, with every sensor off in the way that hides it."""
         ceiling, (lowest, highest) = self.ceiling, supply_range(self.ceiling.spec)
         received = (ceiling.voltage + ceiling.links[0].drop) * ceiling.current
-        per_watt = logic.most_gain / 2**logic.fraction_bits / self._per_product(levels, lowest)
+        per_watt = logic.most_gain / (1 << logic.fraction_bits) / self._per_product(levels, lowest)
         allowed = per_watt * (1 + GAIN_ERROR) * received + self._unseen_loss
         return allowed * highest / lowest / (1 - GAIN_ERROR) - received + ceiling.least_load(ceiling.working_i1)
 
