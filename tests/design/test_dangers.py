@@ -129,7 +129,9 @@ def test_one_cure_gives_all_that_a_converter_behind_diodes_needs():
 
 @pytest.mark.slow
 def test_two_dangers_of_one_capacitor_name_one_value():
-    first, second = design_with("load.capacitance=120uF", spec=LINKS / "regulated" / "parting.toml").dangers
+    """With this trip level, the capacitor that cures the load dump is still too small for coils that part."""
+    keys = "load.capacitance=120uF", "protection.current_limit2=36A"
+    first, second = design_with(*keys, spec=LINKS / "regulated" / "parting.toml").dangers
     assert codes([first, second]) == {"load-dump-trips", "parting-coils"} and first.cure == second.cure
 
 

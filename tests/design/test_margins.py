@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers import codes, design_with
+from helpers import TANKS, codes, design_with
 from tsepdm import LoopFilter
 from tsepdm.design.board_filter import on_a_board
 from tsepdm.design.trips import start_peaks
@@ -93,3 +93,20 @@ def test_a_start_rings_as_into_a_short_only_while_the_output_is_low():
     assert real < foreseen < 1.25 * real
     foreseen, real = foreseen_and_real_i1("load.resistance=14", "load.capacitance=47uF")
     assert foreseen < real
+
+
+@slow
+def test_a_load_dump_is_judged_with_a_sensor_that_reads_low():
+    """With an exact sensor, 21 µF would do."""
+
+    def supply(farads):
+        return design_with("regulator.link=false", f"load.capacitance={farads}", spec=TANKS / "regulated.toml")
+
+    def trips(design, error):
+        scenario = Scenario(vo_sense_error=error * 57.5, load_resistance="step:14:open:12ms", adc_noise=1.5)
+        return simulate(design, scenario, time="14ms").tripped
+
+    small = supply(21e-6)
+    (danger,) = (each for each in small.findings if each.code == "load-dump-trips")
+    assert trips(small, -0.03) and not trips(small, 0)
+    assert not trips(supply(danger.cure["load.capacitance"]), -0.03)

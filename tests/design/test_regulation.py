@@ -3,11 +3,12 @@ import re
 import numpy as np
 import pytest
 
-from helpers import TANKS, design_with
-from tsepdm import InputError
+from helpers import LINKS, TANKS, design_with
+from tsepdm import InputError, Spec, load_spec
 from tsepdm.design.live import LiveRange
 from tsepdm.design.receiver.logic import encode_request, two_terms
 from tsepdm.design.receiver.signal_path import margins_of
+from tsepdm.spec.spec import open_loop
 
 REGULATED = TANKS / "regulated.toml"
 
@@ -202,3 +203,12 @@ def test_frames_stay_as_released():
 )
 def test_live_fs_stops_short_of_a_step_that_would_ring_up_to_the_trip(spec, overrides, most):
     assert LiveRange.of(design_with(*overrides, spec=TANKS / spec), "primary").fs_trim == most
+
+
+def test_only_a_regulating_receiver_is_given_an_ordinary_comparator():
+    assumed, ideal = regulated(), regulated("bridges.sense_delay=0")
+    assert assumed.spec.bridges.sense_delay == open_loop(assumed.spec).bridges.sense_delay == 40e-9
+    assert assumed.operating_point == regulated("bridges.sense_delay=40ns").operating_point != ideal.operating_point
+    assert [any("40 ns" in note for note in each.to_dict()["notes"]) for each in (assumed, ideal)] == [True, False]
+    diodes = load_spec(LINKS / "regulated" / "diodes-supply.toml")
+    assert not any(spec.bridges.sense_delay for spec in (Spec(), ideal.spec, diodes, open_loop(diodes)))

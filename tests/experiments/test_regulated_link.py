@@ -7,6 +7,7 @@ import pytest
 
 from helpers import LINKS, TANKS, design_with
 from tsepdm import InputError
+from tsepdm.circuit.skipping import analyse_skipping
 from tsepdm_sim import Profile, Scenario, simulate
 from tsepdm_sim.experiments.regulator import (
     at_full_d1,
@@ -47,7 +48,14 @@ def assert_starts(design, load, most_current):
 
 @pytest.mark.parametrize("load", [11.5, 12, 14, 40, 100, "open"])
 def test_it_starts_from_empty_and_holds_the_voltage(load):
-    assert_starts(plain(), load, 10)
+    assert_starts(at_full_d1(design_with("bridges.sense_delay=0", spec=TANKS / "regulated.toml")), load, 10)
+
+
+@pytest.mark.parametrize("load", [12, 14, "open"])
+def test_with_an_ordinary_comparator_a_start_stays_within_two_skips_of_the_full_current(load):
+    design = plain()
+    skip = analyse_skipping(design.spec).skips["secondary"].i2
+    assert_starts(design, load, design.operating_point.i2_amplitude + 2 * skip)
 
 
 @pytest.mark.parametrize("load", [11.5, 100, "open"])

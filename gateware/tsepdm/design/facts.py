@@ -92,6 +92,9 @@ def _notes(spec: Spec) -> list[str]:
         if f"current_limit{n}" in spec.protection.chosen:
             level = format_quantity(limit, "A")
             notes.append(f"current_limit{n} is left out, and this link needs {level}; see that the parts can take that")
+    if spec.bridges.sense_delay and not spec.bridges.is_given("sense_delay"):
+        delay = format_quantity(spec.bridges.sense_delay, "s")
+        notes.append(f"the comparator's sense_delay is left out, and taken as {delay}, that of an ordinary part")
     if "phase_lead" in spec.timing.chosen:
         lag = format_quantity(-spec.timing.phase_lead, "s", 3)
         notes.append(f"the phase is left out, and taken as a lag of {lag}, which gives the primary ZVS")

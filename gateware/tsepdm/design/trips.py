@@ -14,6 +14,7 @@ from tsepdm.design.core import CoreDesign
 from tsepdm.design.cures import rounded_up, two_digits
 from tsepdm.design.loop_filter import FULL_DENSITY
 from tsepdm.design.modulator import modulate
+from tsepdm.design.receiver.signal_path import GAIN_ERROR
 from tsepdm.spec.findings import Finding
 from tsepdm.spec.roles import role_of
 from tsepdm.spec.sections import SIDES
@@ -151,6 +152,7 @@ def parting_findings(
     elif role_of(spec, "secondary").guards and spec.load.battery is None:
         # i1 rings by the energy that the open receiver takes, over i2 and the coils' mean inductance.
         energy = stop * limit2 * math.sqrt(spec.tank.L1 * spec.tank.L2)
+        voltage, dump_peak = voltage / (1 - GAIN_ERROR), dump_peak / (1 - GAIN_ERROR)
         # A detuned primary's idle current drifts with k, which sounds like a load. So a sensing transmitter drives on
         # into an output that the loss of its load has already lifted.
         if stop_current and has_tolerances(spec):

@@ -171,9 +171,10 @@ class BridgesSpec(Section):
         _DIODE_DROP, "That of the primary alone. For GaN, give the drop in reverse conduction."
     )
     diode_drop2: float = derived_key(_DIODE_DROP, "That of the secondary alone.")
-    sense_delay: float = spec_key(
+    sense_delay: float = derived_key(
         Quantity("s", 0, 1e-4, "40ns"),
-        "The delay of the secondary's zero-crossing comparator and gate driver together.",
+        "The delay of the secondary's zero-crossing comparator and gate driver together. The default is 40 ns in a "
+        "regulating receiver, and otherwise 0.",
         0.0,
     )
     Rds_on1: float = spec_key(

@@ -51,6 +51,7 @@ SECTIONS: dict[str, type[Section]] = {
 SENSING_CLOCKS = 3.5  # from a crossing to the secondary's edge, on average: sampling, synchroniser, phase and gate
 
 _ROUNDING = 1e-9  # of floating point
+_COMPARATOR_DELAY = 40e-9  # of an ordinary one: the TLV3201-Q1, in TI's data sheet SBOS856A
 _WHOLE_FALL = 1.25  # a fall time is from 90 to 10 % of a straight edge
 _USUAL_TIMING, _USUAL_PROTECTION = TimingSpec(), ProtectionSpec()
 # These are conventions, which the meaning of each key states.
@@ -136,6 +137,11 @@ def _each_side(spec: Spec) -> dict[str, Any]:
     return {f"{key}{n}": getattr(spec.bridges, key) for key in ("diode_drop", "gate_voltage") for n in (1, 2)}
 
 
+def _sense_delay(spec: Spec) -> dict[str, float]:
+    """Open loop keeps the paper's ideal sensor."""
+    return {"sense_delay": _COMPARATOR_DELAY if spec.regulator and bridge_kind(spec, "secondary").switched else 0.0}
+
+
 def _ranges(spec: Spec) -> dict[str, float]:
     k, supply, tolerance = spec.tank.k, spec.tank.Vg, spec.modulator.k_tolerance
     couplings = {"k_min": k * (1 - tolerance), "k_max": min(k * (1 + tolerance), COUPLING.high)}
@@ -207,6 +213,7 @@ def _load_parts(spec: Spec) -> dict[str, float]:
 # Each step gives the values for keys of one section that are left out, and can use those of the steps before it.
 _RESOLVING: tuple[tuple[str, Callable[[Spec], dict[str, Any]]], ...] = (
     ("bridges", _each_side),
+    ("bridges", _sense_delay),
     ("tank", _ranges),
     ("modulator", lambda spec: {"notch": central_coupling(spec) / 2}),
     ("timing", lambda spec: {"clock": clock_of(spec), "blanking": 1 / (4 * spec.tank.fs)}),
@@ -377,6 +384,7 @@ def open_loop(spec: Spec) -> Spec:
     return replace(
         spec,
         tank=spec.tank.with_given(**parts, Vo=spec.regulator.voltage),
+        bridges=spec.bridges.with_given(sense_delay=spec.bridges.sense_delay or None),
         load=NO_LOAD,
         regulator=NO_REGULATOR,
         transmitter=TransmitterSpec(),

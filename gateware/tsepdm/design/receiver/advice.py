@@ -17,6 +17,7 @@ from tsepdm.circuit.skipping import analyse_skipping
 from tsepdm.design.cures import rounded_up, two_digits
 from tsepdm.design.receiver.logic import LOOP_CLOCKS
 from tsepdm.design.receiver.loop import LEAST_PHASE_MARGIN, MOST_STIFFNESS, Tuned
+from tsepdm.design.receiver.signal_path import GAIN_ERROR
 from tsepdm.spec.findings import Cure, Finding, Refusal, refuse
 from tsepdm.spec.spec import Spec, current_limits
 from tsepdm.spec.units import format_quantity
@@ -35,6 +36,10 @@ _LIGHTEST_DUMP = 0.5  # of d2, so that a light load in the spec does not excuse 
 _MOST_POWER, _SAFE_POWER = 0.97, 0.75  # of what the link delivers
 # Empirical, and bounded by test_live_fs_stops_short_of_a_step_that_would_ring_up_to_the_trip.
 _RIPPLE_ROOM = 1.2
+
+# The integrator takes a part of d2 away too. With its zero at a 12th of the crossover, a second-order loop peaks at
+# 0.851 of what the proportional term alone would allow. The loop's lag adds to that, so a cure does not count on it.
+_PEAK_SHARE = 0.86
 
 _SKIPPING_DENSITIES = (0.0, 0.3, 0.6)  # at which the currents are looked at
 _ATTEMPTS = 5  # at a capacitor, each of which aims at the whole cure
@@ -188,9 +193,9 @@ class LoadDump:
         """Refuses the capacitor, or returns what there is to warn of."""
         rise = self.rise(tuned)
         usable = tuned.has_margin and rise <= _WORST_DUMP * self.voltage
-        if usable and self.voltage + rise <= self.overvoltage:
+        if usable and self.peak(tuned) <= self.overvoltage:
             return []
-        cure = {"load.capacitance": self._enough(capacitance, tuned)}
+        cure = self._cure(capacitance, tuned)
         if not usable:
             shown = format_quantity(capacitance, "F")
             slow = self.sensor_time
@@ -205,7 +210,7 @@ class LoadDump:
             return self.judge(capacitance, tuned)
         except Refusal as refusal:
             cure = refusal.finding.cure
-        found = [self._trips(tuned, cure)] if self.voltage + self.rise(tuned) > self.overvoltage else []
+        found = [self._trips(tuned, cure)] if self.peak(tuned) > self.overvoltage else []
         cause = "because the sensing transmitter answers each change of d2 late"
         if not tuned.phase_margin:
             found.append(Finding("unstable-loop", f"the loop oscillates, {cause}", cure))
@@ -215,20 +220,25 @@ class LoadDump:
         return found
 
     def _trips(self, tuned: Tuned, cure: Cure | None) -> Finding:
-        peak = format_quantity(self.voltage + self.rise(tuned), "V", 3)
-        problem = f"losing the load can lift the output to {peak}, and trip the OVP"
+        peak, error = format_quantity(self.peak(tuned), "V", 3), f"{100 * GAIN_ERROR:g} %"
+        problem = f"losing the load can lift the output to {peak} if its sensor reads {error} low, and trip the OVP"
         return Finding("load-dump-trips", problem, cure)
 
     def rise(self, tuned: Tuned) -> float:
         return max(self.d2, _LIGHTEST_DUMP) / tuned.loop.proportional
 
-    def _enough(self, capacitance: float, tuned: Tuned) -> float:
-        room = min(self.overvoltage, USUAL_OVERVOLTAGE * self.voltage) - self.voltage
-        assert room > self.voltage / MOST_STIFFNESS, "no capacitor would do"
+    def peak(self, tuned: Tuned) -> float:
+        return (self.voltage + _PEAK_SHARE * self.rise(tuned)) / (1 - GAIN_ERROR)
+
+    def _cure(self, capacitance: float, tuned: Tuned) -> Cure:
+        usual = USUAL_OVERVOLTAGE * self.voltage
+        room = min(self.overvoltage, usual) * (1 - GAIN_ERROR) - self.voltage
+        if room <= self.voltage / MOST_STIFFNESS:  # no capacitor would do
+            return {"regulator.overvoltage": float(f"{usual:.3g}")}
         for _ in range(_ATTEMPTS):
             capacitance = rounded_up(capacitance * max(1.1 * self.rise(tuned) / room, 1.2))
             tuned = self.tune(capacitance)
             if tuned.has_margin and self.rise(tuned) <= room:
-                return capacitance
+                return {"load.capacitance": capacitance}
         problem = f"no loop holds this link with {LEAST_PHASE_MARGIN}° of margin, whatever the output capacitor"
         raise untuned("no-margin", problem, self.spec)

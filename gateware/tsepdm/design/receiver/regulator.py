@@ -200,7 +200,7 @@ def design_regulator(
     findings += supply.findings()
 
     load, slope, followed = supply.load, replace(nominal, d2=0).slope, role_of(spec, "primary").chooses_density
-    scales, tracking = choose_scales(asked, slope), supply.tracking()
+    scales, tracking = choose_scales(asked, _current_for_scale(nominal)), supply.tracking()
     modulation = Modulation(2 * spec.tank.fs / bridge_kind(spec, "secondary").half_cycles_per_step, tuple(ntfs))
     states = states_of(extremes, tracking if followed else None)
     path = PowerPath(nominal, states + (following_states(extremes, i1_feedback) if i1_feedback else []), modulation)
@@ -272,6 +272,13 @@ def design_regulator(
         i1_feedback=i1_feedback,
         dump_peak=asked.voltage + dump.rise(tuned),
     )
+
+
+def _current_for_scale(nominal: SteadyState) -> float:
+    """Users build their sensor to the default scale, so it rests on no delay but one that they have given."""
+    spec = nominal.spec
+    bridges = spec.bridges.with_given(sense_delay=spec.bridges.if_given("sense_delay") or 0)
+    return replace(nominal, spec=replace(spec, bridges=bridges), d2=0).slope
 
 
 def _dumped_density(weakest: SteadyState, current: float, i1_feedback: I1Feedback | None, *, followed: bool) -> float:

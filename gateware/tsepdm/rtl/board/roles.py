@@ -13,6 +13,7 @@ from tsepdm.design.design import Design, regulation_of, regulator_of
 from tsepdm.design.live import LiveRange
 from tsepdm.design.loop_filter import DENSITY_BITS, density_code
 from tsepdm.design.receiver.logic import CODE_BITS
+from tsepdm.design.receiver.signal_path import GAIN_ERROR
 from tsepdm.design.timing import CARRIER_FRACTION_BITS
 from tsepdm.design.transmitter.diodes import DiodeRegulation
 from tsepdm.design.transmitter.logic import Activity
@@ -390,7 +391,9 @@ class ReceiverBoard(BoardLogic):
         self._add_core(m, BoardRole.RECEIVER)
         adc = self._add_adc(m)
         holding = self._add_measurement(m, HOLD_TIME, self.commands.strobes[Command.HOLD], supervisor.faulted)
-        highest = min(regulation.overvoltage, regulation.scales.voltage_full_scale) / _TARGET_HEADROOM
+        highest = (
+            min((1 - GAIN_ERROR) * regulation.overvoltage, regulation.scales.voltage_full_scale) / _TARGET_HEADROOM
+        )
         self._add_targets(m, highest, unwanted=supervisor.host_lost | holding)
 
         shown = Signal.like(core.in_force)
