@@ -32,7 +32,7 @@ from tsepdm_platforms.timing_report import (
     spec_hash,
     system_clock,
 )
-from tsepdm_platforms.toolchain import constraint_file, place, pull_warnings, synthesise
+from tsepdm_platforms.toolchain import NoRoomError, constraint_file, place, pull_warnings, synthesise
 from tsepdm_platforms.tools import YOSYS
 
 _SEEDS = range(1, 9)
@@ -106,10 +106,16 @@ def build(
     pins = constraint_file(spec, side, target)
 
     required = pll.clock / 1e6 * (1 + REQUIRED_MARGIN)
-    attempts = []
+    attempts: list[tuple[float, int, Path, dict[str, Any]]] = []
     for seed in _SEEDS:
         announce(f"{target.name} {side}: placing and routing, seed {seed}")
-        if not (placed := place(netlist, pins, target, seed, nextpnr_log)):
+        try:
+            placed = place(netlist, pins, target, seed, nextpnr_log)
+        except NoRoomError:
+            if not attempts:
+                raise
+            break  # an earlier placement has a timing report to give
+        if not placed:
             continue
         report: dict[str, Any] = json.loads((placed / "report.json").read_text(encoding="utf-8"))
         clock_name, fmax = system_clock(report, pll.clock)

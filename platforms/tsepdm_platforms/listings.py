@@ -101,6 +101,7 @@ class Listing:
     """
 
     platform_name: str
+    logic_cells: int
     headers: Mapping[tuple[str, int], str]  # each connector's label, with {} for the position
     on_headers: Mapping[str, tuple[str, int, str]]
     on_board: Mapping[str, tuple[str, str]]  # a label, and the name of what is fitted
@@ -167,6 +168,7 @@ def _place(signals: tuple[str, ...], name: str, number: int, positions: str) -> 
 def _ulx3s(size: int) -> Listing:
     return Listing(
         platform_name=f"ulx3s.ULX3S_{size}F_Platform",
+        logic_cells=1000 * size,
         headers={("gpio", 0): "header {}"},
         on_headers=_place(_BRIDGE, "gpio", 0, "0+ 1+ 2+ 3+ 4+ 5+")
         | _place(_REGULATOR, "gpio", 0, "24+ 23+ 22+ 21+ 25+ 26+ 27+"),
@@ -190,6 +192,7 @@ def _ulx3s(size: int) -> Listing:
 LISTINGS = {
     "icebreaker": Listing(
         platform_name="icebreaker.ICEBreakerPlatform",
+        logic_cells=5280,
         headers={("pmod", number): f"PMOD {name}, pin {{}}" for number, name in enumerate(("1A", "1B", "2"))},
         on_headers=_place(_BRIDGE, "pmod", 0, "1 2 3 4 7 8") | _place(_REGULATOR, "pmod", 1, "1 2 3 4 7 8 9"),
         on_board={
@@ -202,6 +205,7 @@ LISTINGS = {
     ),
     "ice40-hx8k-evn": Listing(
         platform_name="ice40_hx8k_b_evn.ICE40HX8KBEVNPlatform",
+        logic_cells=7680,
         headers={("j", number): f"header J{number}, pin {{}}" for number in range(1, 5)},
         on_headers=_place((*_BRIDGE, "button", *_REGULATOR), "j", 2, "9 10 11 12 13 14 17 18 19 20 21 22 25 26"),
         on_board={"led_run": ("LED D2", "led 0"), "led_fault": ("LED D9", "led 7")},
@@ -211,6 +215,7 @@ LISTINGS = {
     # Published pin lists disagree on this board's push button, so the button goes on the header.
     "ecpix5-45f": Listing(
         platform_name="ecpix5.ECPIX545Platform",
+        logic_cells=45000,
         headers={("pmod", number): f"PMOD {number}, pin {{}} (the maker's {{from_zero}})" for number in range(8)},
         on_headers=_place((*_BRIDGE, "button"), "pmod", 0, "1 2 3 4 7 8 9")
         | _place(_REGULATOR, "pmod", 1, "1 2 3 4 7 8 9"),

@@ -10,17 +10,25 @@ from pathlib import Path
 from tsepdm import Design, Side, Spec, ToolError
 from tsepdm.export.verilog import core_modules, core_name
 from tsepdm.runtime.cache import cached_folder
+from tsepdm.runtime.console import roughly, task
 from tsepdm.runtime.files import copy_file, write_text
 from tsepdm.runtime.process import tail
+from tsepdm.runtime.system import POLL_SECONDS
 from tsepdm.spec.clocks import FPGAS
 from tsepdm_platforms.boards import Board, active_low_signals, held_pins, wired_signals
-from tsepdm_platforms.listings import ECP5, FAMILIES, ICE40, LOOSE_LEVELS, Family
+from tsepdm_platforms.listings import ECP5, FAMILIES, ICE40, LISTINGS, LOOSE_LEVELS, Family
 from tsepdm_platforms.packages import database_name
 from tsepdm_platforms.tools import YOSYS
 
 # The router prints a row for each 1000 arcs that it has tried. Its fourth column is how many are left to route.
 _ARCS_LEFT = re.compile(r"^Info: +\d+ \|[ \d]+\|[ \d]+\| *(\d+)\|", re.MULTILINE)
 _STUCK_ROWS = 50
+# Before it places anything, nextpnr lists how many cells of each kind the design needs, and how many the part has.
+_USAGE = re.compile(r"^Info:\s+(\w+): +(\d+)/ *(\d+) +\d+%", re.MULTILINE)
+# Empirical. Up to this share of the cells, a placement takes under a minute, and logs a line every few seconds.
+_EASY_SHARE = 0.75
+_SILENT_SECONDS, _PLACEMENT_SECONDS = 60, 480
+_USUAL_ITERATIONS = 35  # lines in the log of a placement
 
 
 def _is_ultra_plus(board: Board) -> bool:
@@ -119,7 +127,7 @@ def _cached_run(kind: str, inputs: tuple[object, ...], fill: Callable[[Path], No
         try:
             fill(folder)
         except ToolError as error:
-            raise ToolError(f"{error}\nSee {log}" if keep_log(folder) else str(error)) from None
+            raise type(error)(f"{error}\nSee {log}" if keep_log(folder) else str(error)) from None
 
     folder = cached_folder(kind, inputs, attempt)
     keep_log(folder)
@@ -151,6 +159,10 @@ def core_size(design: Design, side: str) -> CoreSize:
     return CoreSize(*(used[cell]["used"] for cell in (ICE40.logic_cell, "ICESTORM_RAM", "ICESTORM_DSP")))
 
 
+class NoRoomError(ToolError):
+    """The part is too small for the design, or too full to be placed in time."""
+
+
 class _RouterStuckError(Exception):
     pass
 
@@ -169,7 +181,9 @@ def place(netlist: Path, pins: str, board: Board, seed: int, log: Path | None = 
         copy_file(netlist, folder / "netlist.json")
         write_text(folder / "pins", pins)
         try:
-            ran = family.placer.run(*arguments, cwd=folder, check=False, on_poll=lambda: _watch_router(folder / "log"))
+            with task("Placing and routing", 1) as advance:
+                watch = _PlacementWatch(folder / "log", board, advance)
+                ran = family.placer.run(*arguments, cwd=folder, check=False, on_poll=watch.poll)
         except _RouterStuckError:
             (folder / "netlist.json").unlink()
             return
@@ -185,9 +199,44 @@ def place(netlist: Path, pins: str, board: Board, seed: int, log: Path | None = 
     return folder if (folder / "bitstream").is_file() else None
 
 
-def _watch_router(log: Path) -> None:
-    """On a rare placement it rips up the same few arcs for ever. Rows are counted, so a slow machine is no excuse."""
-    text = log.read_text(encoding="utf-8", errors="replace") if log.is_file() else ""
-    left = [int(count) for count in _ARCS_LEFT.findall(text)]
-    if left and len(left) - left.index(min(left)) > _STUCK_ROWS:
-        raise _RouterStuckError
+class _PlacementWatch:
+    """Reads nextpnr's log as it grows, shows the progress, and stops a run that leads nowhere."""
+
+    def __init__(self, log: Path, board: Board, advance: Callable[[float], object]) -> None:
+        self._log, self._board, self._advance = log, board, advance
+        self._text, self._done = "", 0.0
+        # Time is counted in polls, so that a computer which has slept is not taken for a tool that hangs.
+        self._seconds = self._last_news = 0.0
+
+    def poll(self) -> None:
+        self._seconds += POLL_SECONDS
+        text = self._log.read_text(encoding="utf-8", errors="replace") if self._log.is_file() else ""
+        if text != self._text:
+            self._text, self._last_news = text, self._seconds
+        usage = {cell: (int(used), int(room)) for cell, used, room in _USAGE.findall(text)}
+        for cell, (used, room) in usage.items():
+            if used > room:
+                raise self._no_room(cell, used, room, "the design does not fit")
+
+        # On a rare placement the router rips up the same few arcs for ever.
+        left = [int(count) for count in _ARCS_LEFT.findall(text)]
+        if left and len(left) - left.index(min(left)) > _STUCK_ROWS:
+            raise _RouterStuckError
+
+        if self._seconds > min(self._last_news + _SILENT_SECONDS, _PLACEMENT_SECONDS):
+            problem = f"nextpnr was stopped after {roughly(self._seconds)} with no result"
+            cell = FAMILIES[self._board.family].logic_cell
+            raise self._no_room(cell, *usage[cell], problem) if cell in usage else ToolError(problem)
+
+        routed = 1 - min(left) / (max(left) + 1) if left else 0
+        placed = 1 if left else min(text.count("at iteration") / _USUAL_ITERATIONS, 1)
+        self._advance((placed + routed) / 2 - self._done)
+        self._done = (placed + routed) / 2
+
+    def _no_room(self, cell: str, used: int, room: int, problem: str) -> NoRoomError:
+        cure = "Choose a larger part"
+        if cell == FAMILIES[self._board.family].logic_cell:
+            cell, wanted = "logic cells", max(used / _EASY_SHARE, room + 1)
+            if name := next((name for name, each in LISTINGS.items() if each.logic_cells >= wanted), None):
+                cure = f"`--board {name}` has room, with {LISTINGS[name].logic_cells}"
+        return NoRoomError(f"{problem}: it needs {used} {cell}, and the {self._board.device} has {room}. {cure}.")

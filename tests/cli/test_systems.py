@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import select
 import signal
 import subprocess
 import sys
@@ -96,6 +97,17 @@ def test_an_interrupt_leaves_no_child_and_no_broken_cache(command, stop, tmp_pat
     with pytest.raises(ProcessLookupError):
         os.kill(int(pid_file.read_text()), 0)
     assert not [path for path in Path(tmp_path, "cache", "cosim").iterdir() if path.is_dir()]
+
+
+def test_a_tool_and_its_children_end_when_the_caller_is_killed_outright(tmp_path):
+    os.mkfifo("alive")
+    tool = script(tmp_path / "tool", "exec 3> alive\nsleep 100 &\necho started >&3\nwait")
+    program = "import sys; from tsepdm.runtime.process import run; run(sys.argv[1:])"
+    with subprocess.Popen([sys.executable, "-c", program, tool]) as caller, Path("alive").open() as alive:
+        assert alive.readline() == "started\n"
+        caller.kill()
+        # The pipe ends once no process is left to hold it.
+        assert select.select([alive], [], [], 30)[0] and alive.read() == ""
 
 
 @pytest.mark.slow

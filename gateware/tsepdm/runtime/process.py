@@ -1,11 +1,11 @@
-"""Child processes and worker threads that end when the caller is interrupted."""
+"""Child processes and worker threads that end when the caller is interrupted or killed."""
 
 import os
 import subprocess
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from contextvars import ContextVar, copy_context
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from tsepdm.runtime.console import count_as_one_step, show_progress, task
 from tsepdm.runtime.errors import ToolError
 from tsepdm.runtime.files import StrPath
-from tsepdm.runtime.system import CHILD_OPTIONS, POLL_SECONDS, core_count, kill_with_children
+from tsepdm.runtime.system import POLL_SECONDS, child_process, core_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -69,32 +69,28 @@ def run(
     on_poll: Callable[[], None] | None = None,
 ) -> subprocess.CompletedProcess[str]:
     """Run `command` without a shell; `stdout` of the result holds both of its output streams."""
-    try:
-        child = subprocess.Popen(
-            command,
-            cwd=cwd,
-            env={**os.environ, "PYTHONIOENCODING": "utf-8", **(env or {})},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="replace",
-            **CHILD_OPTIONS,
-        )
-    except OSError as error:
-        raise ToolError(f"cannot run {command[0]}: {error.strerror}; see `tsepdm doctor`") from None
-    with child:
+    starting = child_process(
+        command,
+        cwd=cwd,
+        env={**os.environ, "PYTHONIOENCODING": "utf-8", **(env or {})},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+    )
+    with ExitStack() as running:
         try:
-            output = None
-            while output is None:
-                with suppress(subprocess.TimeoutExpired):
-                    output, _ = child.communicate(timeout=POLL_SECONDS)
-                check_cancelled()
-                if on_poll:
-                    on_poll()
-        except BaseException:
-            kill_with_children(child.pid)
-            raise
+            child = running.enter_context(starting)
+        except OSError as error:
+            raise ToolError(f"cannot run {command[0]}: {error.strerror}; see `tsepdm doctor`") from None
+        output = None
+        while output is None:
+            with suppress(subprocess.TimeoutExpired):
+                output, _ = child.communicate(timeout=POLL_SECONDS)
+            check_cancelled()
+            if on_poll:
+                on_poll()
     if check and child.returncode:
         raise ToolError(f"{Path(command[0]).name} failed with status {child.returncode}:\n{tail(output)}")
     return subprocess.CompletedProcess(command, child.returncode, output)

@@ -11,7 +11,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -22,8 +22,6 @@ LOOPBACK = "127.0.0.1"  # where virtual boards listen, on a system with no pseud
 LIBRARY_SUFFIX = ".dll" if WINDOWS else ".so"  # macOS loads a library of any name
 PROGRAM_SUFFIX = ".exe" if WINDOWS else ""
 STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name))
-# A group of its own, so that a compiler's children can be killed with it. Windows finds them through their parent.
-CHILD_OPTIONS: dict[str, Any] = {} if WINDOWS else {"process_group": 0}
 # On Windows, Ctrl-C does not end a wait for a lock or a thread, so such waits are cut into pieces of this length.
 POLL_SECONDS = 0.1
 
@@ -100,8 +98,15 @@ if sys.platform == "win32":
             if kernel.GetConsoleMode(console, ctypes.byref(mode)):
                 kernel.SetConsoleMode(console, mode.value | _VIRTUAL_TERMINAL_PROCESSING)
 
-    def kill_with_children(pid: int) -> None:
-        subprocess.run(["taskkill", "/T", "/F", "/PID", str(pid)], capture_output=True)
+    @contextmanager
+    def child_process(command: Sequence[str | os.PathLike[str]], **options: Any) -> Iterator[subprocess.Popen[str]]:
+        """It and its own children end with the block."""
+        with subprocess.Popen(command, **options) as child:
+            try:
+                yield child
+            finally:
+                if child.poll() is None:
+                    subprocess.run(["taskkill", "/T", "/F", "/PID", str(child.pid)], capture_output=True)
 
     def open_pseudo_terminal() -> tuple[int, int, str] | None:
         return None
@@ -126,9 +131,21 @@ else:
     def allow_escape_codes() -> None:
         """Every terminal here obeys them."""
 
-    def kill_with_children(pid: int) -> None:
-        with suppress(ProcessLookupError, PermissionError):  # macOS gives the second if all of them have ended
-            os.killpg(pid, signal.SIGKILL)
+    @contextmanager
+    def child_process(command: Sequence[str | os.PathLike[str]], **options: Any) -> Iterator[subprocess.Popen[str]]:
+        """It and its own children end with the block, or with this process even if that is killed outright.
+
+        They join the group of a shell that waits on a pipe from here, and that kills its group when the pipe closes.
+        """
+        with (
+            subprocess.Popen("read _; kill -s KILL 0", shell=True, stdin=subprocess.PIPE, process_group=0) as leader,
+            subprocess.Popen(command, process_group=leader.pid, **options) as child,
+        ):
+            try:
+                yield child
+            finally:
+                with suppress(ProcessLookupError, PermissionError):  # macOS gives the second if all have ended
+                    os.killpg(leader.pid, signal.SIGKILL)
 
     def open_pseudo_terminal() -> tuple[int, int, str] | None:
         """Our end, which never blocks, the far end, and its name. None if the system has none to give."""
