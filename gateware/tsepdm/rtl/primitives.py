@@ -9,6 +9,7 @@ from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
+from tsepdm.rtl.pipeline import at_least
 from tsepdm.runtime.errors import bad_value
 from tsepdm.spec.units import format_quantity
 
@@ -37,24 +38,25 @@ def forward(m: Module, outer: wiring.Component, inner: wiring.Component, names: 
 class Countdown(wiring.Component):
     """`done` rises `length + extra` enabled clocks after the last `restart` or reset, and stays high.
 
-    `extra` can only lengthen the time, so `length` is a floor that no live setting undercuts. `done` is
-    the counter's borrow bit: straight from a flip-flop, with no comparator.
+    `extra` can only lengthen the time, so `length` is a floor that no live setting undercuts. `done` comes
+    straight from a flip-flop. The count runs from `extra` down through 0, as an iCE40's flip-flops all power up at 0,
+    and a bit that starts at 1 would take three cells.
     """
 
     def __init__(self, length: int, *, extra_bits: int = 0, reset_less: bool = False) -> None:
-        self._start = length - 2
-        longest = self._start + (1 << extra_bits) - 1
-        bits = max(longest, 1).bit_length() + 1
-        self._count = Signal(bits, init=self._start % (1 << bits), name="count", reset_less=reset_less)
+        self._length, bits = length, max(length + (1 << extra_bits) - 3, 1).bit_length()
+        self._count = Signal(bits, name="count", reset_less=reset_less)
+        self._over = Signal(init=length < 2, name="over", reset_less=reset_less)
         super().__init__({"restart": In(1), "enable": In(1, init=1), "extra": In(extra_bits), "done": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.d.comb += self.done.eq(self._count[-1])
+        count, over, last = self._count, self._over, Signal(len(self._count))
+        m.d.comb += [last.eq(2 - self._length), self.done.eq(over)]
         with m.If(self.restart):
-            m.d.sync += self._count.eq(self._start + self.extra if len(self.extra) else self._start)
-        with m.Elif(self.enable & ~self.done):
-            m.d.sync += self._count.eq(self._count - 1)
+            m.d.sync += [count.eq(self.extra), over.eq(~at_least(self.extra, 2 - self._length))]
+        with m.Elif(self.enable):
+            m.d.sync += [count.eq(count - 1), over.eq(over | (count == last))]
         return m
 
 
