@@ -168,10 +168,10 @@ class BurstGenerator(wiring.Component):
 
 
 class Recorder(wiring.Component):
-    """Stores `word` in a ring at each `strobe`, from a `restart` until it is `done`.
+    """Stores `word` in a ring a clock after each `strobe`, from a `restart` until it is `done`.
 
     It is `ready` for a `trigger` once it has `history` of the record's `HISTORY_STEPS` parts. When done, `address`
-    is that of the oldest sample. There is a ring for each bank. `data` follows `read` by two clocks.
+    is that of the oldest sample. There is a ring for each bank. `data` follows `read` by a clock.
     """
 
     def __init__(self, *, banks: int) -> None:
@@ -199,8 +199,7 @@ class Recorder(wiring.Component):
         m.submodules.ram = ram
         writer, reader = ram.write_port(), ram.read_port()
         m.d.comb += [writer.addr.eq(Cat(self.address, self.bank)), writer.data.eq(self.word), reader.addr.eq(self.read)]
-        fetched = Signal(SAMPLE_BITS, reset_less=True)
-        m.d.comb += self.data.eq(fetched)
+        m.d.comb += self.data.eq(reader.data)
 
         # The samples that will be part of the record: it stops counting with the history, until the trigger.
         count = Signal(range(2 * RECORD_SAMPLES))
@@ -208,7 +207,6 @@ class Recorder(wiring.Component):
         parts = count[: len(self.address)][-len(self.history) :]
         m.d.comb += self.done.eq(count[-1])
         m.d.sync += [
-            fetched.eq(reader.data),
             writer.en.eq(self.strobe & ~self.done),
             self.ready.eq((parts == self.history) & ~triggered),
             triggered.eq(triggered | (self.ready & self.trigger)),
@@ -250,11 +248,9 @@ class Pages(wiring.Component):
         register = Signal(8, reset_less=True)
         if self._recorder:
             m.submodules.pace = pace = Countdown(self._sample_clocks)
-            word = Signal(SAMPLE_BITS, reset_less=True)
+            word = Cat(getattr(self.trace, name) for name in SAMPLE_FIELDS)
             tripped = Signal()
             fault_before = Signal()
-            with m.If(pace.done):
-                m.d.sync += word.eq(Cat(getattr(self.trace, name) for name in SAMPLE_FIELDS))
             m.d.sync += [fault_before.eq(self.trace.fault), tripped.eq(self.trace.fault & ~fault_before)]
             address = Cat(index[:_INDEX_BITS], number[:_PART_BITS])
             scope = self._add_scope(m, shown, pace.done, tripped, address)
@@ -264,8 +260,8 @@ class Pages(wiring.Component):
                 scope.word.eq(word),
                 faults.word.eq(word),
                 shown.has_recorder.eq(1),
-                sample.eq(Mux((number & FAULT_PAGES).any(), faults.data, scope.data)),
             ]
+            m.d.sync += sample.eq(Mux((number & FAULT_PAGES).any(), faults.data, scope.data))
 
         place, plane = index[: size_of(PAGED_REGISTERS).bit_length()], number[_PART_BITS:-1]
         planes = Array([0, *(sample[low : low + 8] for low in range(0, SAMPLE_BITS, 8))])
