@@ -74,6 +74,10 @@ class Pipeline:
             self._m.d.sync += register.eq(value)
         return Term(register, ready + 1)
 
+    def accumulate(self, total: Signal, term: Term) -> Term:
+        """Add in place, which takes half the cells of a sum that is then stored. `total` must not overflow."""
+        return self.store(total, total + term.value, term)
+
     def capture(self, name: str, value: Value) -> Term:
         """What `value` is at the start."""
         return self.store(Signal(value.shape(), name=name), value)

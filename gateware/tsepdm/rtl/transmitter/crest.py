@@ -1,6 +1,6 @@
 """How a ping keeps the crest of i1 under a top: by a density that creeps up to it, and by withholding pulses."""
 
-from amaranth import Const, Module, Mux, Signal, signed
+from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -40,15 +40,12 @@ class Crest(wiring.Component):
 
         unseen = Signal(range((logic.pulse + 1 << logic.unseen_shift) + 1))
         usual = Signal(len(unseen) + logic.usual_shift)
-        fading = pipeline.subtract("fading", Term(unseen, -4), Term(unseen[logic.unseen_shift :], -4))
         sent = pipeline.capture("sent", self.pulsed)
-        grown = pipeline.add("grown", fading, Term(Mux(sent.value, logic.pulse, 0), sent.ready))
-        stored = pipeline.store(unseen, grown.value, grown)
-        excess = pipeline.subtract("excess", stored, Term(usual[logic.usual_shift :], 0))
-        learnt = pipeline.add("learnt", Term(usual, -3), Term(excess.value, -3))
-        pipeline.store(usual, learnt.value, learnt)
+        growth = pipeline.follow("growth", Mux(sent.value, logic.pulse, 0) - unseen[logic.unseen_shift :], sent)
+        excess = pipeline.subtract("excess", pipeline.accumulate(unseen, growth), Term(usual[logic.usual_shift :], 0))
+        pipeline.accumulate(usual, Term(excess.value, 0))  # still that of the step before
 
-        needed = pipeline.clip("needed", pipeline.add("with_next", excess, Term(Const(logic.pulse), 0)), CODE_BITS + 1)
+        needed = pipeline.follow("needed", excess.value + logic.pulse, excess)
         m.d.sync += [
             self.withhold.eq(self.pinging & (room < needed.value)),
             self.overrun.eq(room[-1] & at_least(~room[:-1], logic.above)),

@@ -1,6 +1,6 @@
 """The power that leaves the primary, from its supply current and its own loss, and whether that is a load."""
 
-from amaranth import Const, Module, Mux, Signal, signed
+from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -41,14 +41,13 @@ class PowerMeter(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         logic, pipeline = self._logic, Pipeline(m, self.current.sample)
-        drawn = pipeline.capture("drawn", self.ig)
-        surplus = pipeline.subtract("over_floor", drawn, Term(Const(logic.floor), 0))
+        surplus = pipeline.capture("over_floor", self.ig - logic.floor)
         if logic.loss_gain:
             read = pipeline.capture("read", self.current.i1[2:])
             square = multiply(m, "square", read.value, self.current.i1[4:], self.current.sample)
             loss = pipeline.scale("loss", square, logic.loss_gain)
             loss = Term(loss.value[logic.fraction_bits :][:CODE_BITS], loss.ready)
-            surplus = pipeline.subtract("over_loss", Term(surplus.value[: CODE_BITS + 1].as_signed(), 2), loss)
+            surplus = pipeline.subtract("over_loss", surplus, loss)
         surplus = pipeline.store(self.power.surplus, surplus.value, surplus)
 
         credit = Signal(range(logic.stored))
@@ -70,14 +69,13 @@ class PowerMeter(wiring.Component):
 
         # The count goes on from one ping to the next, as a ping with no receiver needs only a few pulses.
         m.submodules.unshown = unshown = Countdown(logic.blind_pulses + 1)
-        shows, has_shown = Signal(), Signal()
+        shows, has_shown = pipeline.capture("shows", at_least(self.ig, SUPPLY_READING)).value, Signal()
         m.d.comb += [
             unshown.restart.eq(has_shown | unshown.done),
             unshown.enable.eq(self.pulsed & self.pinging),
             self.blind.eq(unshown.done),
         ]
         m.d.sync += [
-            shows.eq(at_least(drawn.value, SUPPLY_READING)),
             has_shown.eq(self.pinging & (has_shown | shows)),
             self.failed.eq(self.blind | (self.failed & ~shows)),
         ]

@@ -11,12 +11,10 @@ class LowPassModel:
         self._shifts, self._stages = shifts, [0, 0]
 
     def step(self, value: int) -> int:
-        fraction_bits = max(self._shifts)
-        value <<= fraction_bits
         for index, shift in enumerate(self._shifts):
-            self._stages[index] += (value - self._stages[index]) >> shift
-            value = self._stages[index]
-        return value >> fraction_bits
+            self._stages[index] += value - (self._stages[index] >> shift)
+            value = self._stages[index] >> shift
+        return value
 
 
 class CeilingModel:

@@ -15,15 +15,13 @@ CURRENT = wiring.Signature({"i1": Out(CODE_BITS), "sample": Out(1)})
 
 def low_pass(m: Module, pipeline: Pipeline, term: Term, shifts: tuple[int, int], enable: Value) -> Term:
     """Two poles, which are 0 without `enable`. Each goes 1 / 2^shift of the way to its input with every sample."""
-    fraction_bits = max(shifts)
-    term = Term(term.value.shift_left(fraction_bits), term.ready)
     for index, shift in enumerate(shifts):
-        stage = Signal(term.value.shape(), name=f"stage_{index}")
-        nearer = pipeline.approach(stage.name, stage, term, shift)
-        term = pipeline.store(stage, nearer.value, nearer)
+        stage = Signal(term.value.shift_left(shift).shape(), name=f"stage_{index}")
+        gap = pipeline.subtract(f"gap_{index}", term, Term(stage.shift_right(shift), 0))
+        term = Term(stage.shift_right(shift), pipeline.accumulate(stage, gap).ready)
         with m.If(~enable):
             m.d.sync += stage.eq(0)
-    return Term(term.value.shift_right(fraction_bits), term.ready)
+    return term
 
 
 class CurrentMonitor(wiring.Component):

@@ -136,10 +136,9 @@ class ReportLoop(wiring.Component):
         shift = self._shared.mean_shift
         m.submodules.window = window = Countdown((1 << shift) + 1)
         total, mean = Signal(signed(CODE_BITS + 1 + shift)), Signal(signed(CODE_BITS + 1))
-        pipeline = Pipeline(m, self.sample)
-        summed = pipeline.add("summed", Term(total, 0), Term(self.power.surplus, 0))
-        pipeline.store(total, summed.value, summed)
-        m.d.comb += [window.enable.eq(pipeline.strobe(summed.ready)), window.restart.eq(window.done)]
+        m.d.comb += [window.enable.eq(self.sample), window.restart.eq(window.done)]
+        with m.If(self.sample):
+            m.d.sync += total.eq(total + self.power.surplus)
         with m.If(window.done):
             m.d.sync += [total.eq(0), mean.eq(total[shift:])]
         return mean
