@@ -90,14 +90,15 @@ class _Trial(WatchedRun):
             if highest > self.asked.overvoltage or (count and highest - before < RISING * self.asked.voltage):
                 break
 
-    def service(self) -> Iterator[str]:
+    def service(self, *, may_drop: bool = False) -> Iterator[str]:
         """Waits for the settling time, and says what is amiss. An output that was up must not drop meanwhile."""
         asked, primary = self.asked, role_of(self.design.spec, "primary")
-        was_running, settling = self.time > 0, self.until(self.time + self.settling)
+        was_running, settling = self.time > 0 and not may_drop, self.until(self.time + self.settling)
         looks = [self.until(self.time + self.hold / 4) for _ in range(4)]
         lowest = min(look.lowest for look in ([settling, *looks] if was_running else looks))
         usual = min(asked.voltage, self.wanted_current * self.load.resistance)
-        needed = self.load.power_from if self.load.power else _DROPPED * usual
+        # Behind diodes, `design` says how far a step of the load takes the output before a report shows it.
+        needed = self.load.power_from if self.load.power else _DROPPED * usual * (1 - getattr(asked, "droop", 0))
         needed = max(needed, self.design.spec.regulator.logic_from or 0)
         if self.load.battery is None and lowest < needed and (was_running or looks[0].highest > needed):
             yield f"the load is dropped, as the output falls to {_volts(lowest)} and must stay above {_volts(needed)}"
@@ -116,6 +117,7 @@ class _Trial(WatchedRun):
         for current in ("i1", "i2"):
             name, points = f"{current}_amplitude", [self.facts["operating_point"], *self.facts["coupling_ends"]]
             printed = [self.facts["worst_corners"][name]["value"], *(point[name] for point in points)]
+            printed += [self.facts["transmitter"]["ceiling"]] if current == "i1" and primary.has_ceiling else []
             most = max(filter(None, printed), default=math.inf)
             if (amplitude := max(getattr(look, current) for look in looks)) > _ABOVE_PRINTED * most:
                 yield f"{current} runs at {_amperes(amplitude)}, where `design` gives {_amperes(most)} at most"
@@ -192,7 +194,10 @@ def _load_step(trial: _Trial) -> list[StressCase]:
         if len(trial.tables["activity"]) > changes and trial.ends(Activity.RESTING):
             break
     after = trial.changed(load_opened(trial.load, 0, trial.time))
-    return [after.judged("load switched on", "fails-load-step", *after.service())]
+    primary = role_of(trial.design.spec, "primary")
+    if blind := primary.has_ceiling and not primary.hears_reports:  # it cannot tell such a receiver from none
+        after.until(after.time + after.ping_period)
+    return [after.judged("load switched on", "fails-load-step", *after.service(may_drop=blind))]
 
 
 def _dead_receiver(trial: _Trial) -> list[StressCase]:

@@ -180,6 +180,8 @@ class SupplyParameters(ReportParameters):
     lowest_drive: int
     error_bits: int
     """The signed width to which the voltage's error is clipped."""
+    drained: int
+    """An output that is this far below its target, and takes no power, is out of reach."""
     filling: int
     """A change of vo by more than this shows that the output capacitor takes or gives power."""
 

@@ -67,11 +67,12 @@ class Ping:
         density = min(max(held / risen, lowest), max(_MOST_DENSITY, lowest))
         density = min(density, math.sqrt(max((_MOST_HELD * held) ** 2 - (_SHORTED_RIPPLE * pulse) ** 2, 0)) / idle)
         needed = _ROOM * math.hypot(idle * density, _SHORTED_RIPPLE * pulse)
-        shorted = math.sqrt(needed * max(held, 0))
         if regulation.charging:  # whose output has no load once its battery has gone, and so rises sooner
-            shorted = min(shorted, risen * density * -math.log(1 - RISEN) / RISEN / _ROOM)
-        elif not spec.regulator.boot_time:  # or it would have the level `unsafe` for a load that is taken for a short
-            shorted = min(shorted, risen * density)
+            shorted = min(held, risen * density * -math.log(1 - RISEN) / RISEN / _ROOM)
+        elif spec.regulator.boot_time:  # where a brief dip counts, and `unsafe` catches a load taken for a short
+            shorted = math.sqrt(needed * max(held, 0))
+        else:
+            shorted = min(held, risen * density)
         light = min(max(lowest, idle * lowest / reference), 1)
         least_power = max(_power_at(spec, link, light, spec.regulator.logic_from or 0) for link in links)
         return cls(

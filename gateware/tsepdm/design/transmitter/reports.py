@@ -33,7 +33,7 @@ _SPACING = 0.7  # of the interval
 
 # Empirical, and bounded by the random links of test_every_kind.py.
 _MARGIN = 0.12  # of the span
-_LARGEST_ERROR, _BAND = 0.6, 0.02  # of the voltage
+_LARGEST_ERROR, _DRAINED, _BAND = 0.6, 0.35, 0.02  # of the voltage
 _FIRST_CURRENT, _HEAVY, _ANSWER = 0.92, 0.25, 0.01  # of the current
 _LOWEST_DRIVE = 0.012
 _RESISTIVE = 0.8  # of the loop's gain is left at full load, where the droop takes the rest
@@ -203,6 +203,7 @@ class SupplyReports(Reports):
             **self._shared(levels, gains),
             lowest_drive=math.ceil(_LOWEST_DRIVE * span),
             error_bits=self._error_bits,
+            drained=scales.voltage_code(_DRAINED * ceiling.voltage),
             filling=max(scales.voltage_code(unnoticed), _SURE_CODES),
         )
 

@@ -208,6 +208,7 @@ class SupplyLoop(ReportLoop):
         top, limit = Signal(CODE_BITS + bits, name="top"), Signal(law.most_drive.bit_length() + bits, name="limit")
         fits = ~report.too_little & ~report.too_much
         low = serial.less("low", logic.band, report.shortfall).value
+        is_up = serial.less("is_up", report.shortfall, logic.drained).value
         ceiling_rules = serial.less("ceiling_rules", report.slack, 0).value
 
         largest = 1 << logic.error_bits - 1
@@ -247,7 +248,7 @@ class SupplyLoop(ReportLoop):
         )
         with m.If(self._done):
             m.d.sync += [
-                self.present.eq(~low | output.rose),
+                self.present.eq(is_up | output.rose),
                 self.status.limiting.eq(report.loaded & ~ceiling_rules & low & ~self.readings.io_limit.all()),
             ]
         first_limit = Pipeline(m, self.report).scale("first", Term(self.readings.io_limit, 0), logic.first_drive_gain)
