@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers import TANKS, codes, design_with
+from helpers import TANKS, codes, design_with, into_diodes
 from tsepdm import LoopFilter
 from tsepdm.design.board_filter import on_a_board
 from tsepdm.design.trips import start_peaks
@@ -110,3 +110,10 @@ def test_a_load_dump_is_judged_with_a_sensor_that_reads_low():
     (danger,) = (each for each in small.findings if each.code == "load-dump-trips")
     assert trips(small, -0.03) and not trips(small, 0)
     assert not trips(supply(danger.cure["load.capacitance"]), -0.03)
+
+
+@slow
+def test_behind_diodes_the_default_ramp_is_nearly_the_slowest_that_the_ceiling_takes():
+    usual = into_diodes("supply").spec.protection.slew_time
+    once, twice = (codes(into_diodes("supply", f"protection.slew_time={n * usual}").findings) for n in (1, 2))
+    assert twice - once == {"slow-slew-time"}

@@ -68,7 +68,7 @@ GUARDED = {
         "waiting.eq(core.locked & ",
     ),
     "no short on lost samples": ("short", RECEIVER, "trips.overdue | trips.samples_lost", "trips.overdue"),
-    "no short when backwards": ("short", RECEIVER, "backwards.eq(polarity.backwards)", "backwards.eq(0)"),
+    "backwards is ignored": ("faulted", RECEIVER, "backwards.eq(polarity.backwards)", "backwards.eq(0)"),
     "backwards does not latch": (
         "backwards_latch",
         POLARITY,

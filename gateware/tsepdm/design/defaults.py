@@ -30,7 +30,8 @@ _PRECHARGE_CYCLES = 6
 # The tank's modes have half periods of √(1 ± k) times the usual one, which leave a window of 15 % at k = 0.28 and
 # 0.32. That window is empirical. test_the_default_lock_window_lets_the_secondary_lock bounds both.
 _STRONG_COUPLING = 0.3
-_CEILING_SLEW_BEATS = 2  # empirical, and no test bounds it
+# Empirical, and bounded from above by test_behind_diodes_the_default_ramp_is_nearly_the_slowest_that_the_ceiling_takes.
+_CEILING_SLEW_BEATS = 2
 
 
 def complete_spec(spec: Spec) -> Spec:

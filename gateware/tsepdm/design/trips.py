@@ -28,7 +28,6 @@ _TRIP_FACTOR = _TRANSIENT_ROOM * MOST_OVERCURRENT
 # Empirical: how far a real peak can lie above the solved one. Bounded by
 # test_a_trip_is_foreseen_up_to_the_real_peak_and_little_further.
 _TRIP_ROOM = 1.1
-_CEILING_ROOM, _LATE_PULSES = 1.55, 4  # empirical: the room that the ceiling's own stop level needs
 # Empirical: i1's ring over its share of i2. It is 2 in theory, but it is the crest of a ripple that trips the receiver,
 # and that ripple is larger where both sides skip whole cycles. Bounded by
 # test_the_default_trip_level_of_a_small_i1_is_within_the_reach_of_its_ring and
@@ -57,9 +56,6 @@ def trip_levels(spec: Spec, skipping: Skipping) -> tuple[float, float]:
     for each in (skipping, *map(analyse_skipping, corner_links(spec))):
         steps = sum(skip.i1 for skip in each.skips.values()), sum(skip.i2 for skip in each.skips.values())
         levels = [max(levels[n], _TRANSIENT_ROOM * (each.worst_currents[n] + steps[n])) for n in (0, 1)]
-        if role_of(spec, "primary").has_ceiling:  # its stop level lies above the ceiling, and acts some pulses late
-            stop = _CEILING_ROOM * (each.worst_currents[0] + steps[0])
-            levels[0] = max(levels[0], stop + _LATE_PULSES * steps[0], _TRANSIENT_ROOM * stop)
     if role_of(spec, "secondary").regulates:
         # A trip would undo the over-voltage short, in whose ring each coil takes the other's energy as well.
         turns = Tank.of(spec.tank).turns

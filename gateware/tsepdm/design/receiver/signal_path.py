@@ -15,7 +15,7 @@ from tsepdm.spec.sections import RegulatorSpec
 from tsepdm.spec.units import format_quantity
 
 GAIN_ERROR = 0.03
-"""Of an ordinary sensor with its ADC. A voltage sensor that reads low holds the output higher, nearer to the OVP."""
+"""Of each sensor with its ADC, either way."""
 _CODES = 1 << CODE_BITS
 # The manual's default scales, which test_the_example_has_its_margins_and_the_scales_of_the_manual holds. The set
 # voltage reads three quarters of its scale, which leaves room above the OVP, and the link's most current seven tenths.

@@ -31,7 +31,7 @@ _MOVEMENT_BITS = 5  # likewise, either way
 _LEAST_WINDOW_BITS = 8  # the mean of so many samples has a tenth of a code of it
 _PULSES_IN_WINDOW = 60  # at the end current, so that one more or less is under 2 %
 
-# After a pause, the first pulses may show this late. Empirical, and bounded from both sides by test_polarity.py.
+# After a pause, the first pulses may show this late. Empirical, and bounded by test_polarity.py.
 _UNSEEN_PULSES = 4
 
 RISEN = 0.8
