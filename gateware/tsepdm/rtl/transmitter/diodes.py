@@ -38,7 +38,7 @@ class CeilingLaw(Law):
         room = pipeline.capture("room", self.top - self.current.i1)
         headroom = low_pass(m, pipeline, room, law.filter_shifts, self.phase.running & self.modulating)
         over = pipeline.subtract("over", headroom, Term(limit, 0))
-        pipeline.store(slack, over.value, over)
+        m.d.comb += slack.eq(over.value)
         chosen = Mux(headroom.value[-1], 0, Mux(over.value[-1], headroom.value, limit))
         drive = pipeline.store(Signal(range(law.span + 1), name="drive"), chosen, over)
         scaled, wide = pipeline.scale("scaled", drive, law.gain), Signal(DENSITY_BITS)

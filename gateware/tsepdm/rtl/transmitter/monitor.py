@@ -1,12 +1,12 @@
 """What watches the primary's current: its stop level, the health of its sensor, and its filter."""
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tsepdm.design.receiver.logic import CODE_BITS
 from tsepdm.design.transmitter.logic import TransmitterParameters
-from tsepdm.rtl.pipeline import Pipeline, Term, exceeds
+from tsepdm.rtl.pipeline import Pipeline, Term, at_least, exceeds
 from tsepdm.rtl.primitives import Countdown
 
 CURRENT = wiring.Signature({"i1": Out(CODE_BITS), "sample": Out(1)})
@@ -14,13 +14,16 @@ CURRENT = wiring.Signature({"i1": Out(CODE_BITS), "sample": Out(1)})
 
 
 def low_pass(m: Module, pipeline: Pipeline, term: Term, shifts: tuple[int, int], enable: Value) -> Term:
-    """Two poles, which are 0 without `enable`. Each goes 1 / 2^shift of the way to its input with every sample."""
+    """Two poles, which are 0 without `enable`. Each goes 1 / 2^shift of the way to its input with every sample.
+
+    Each also complements its input, since a sum takes half the cells of a difference. So the first rests at -1.
+    """
     for index, shift in enumerate(shifts):
-        stage = Signal(term.value.shift_left(shift).shape(), name=f"stage_{index}")
-        gap = pipeline.subtract(f"gap_{index}", term, Term(stage.shift_right(shift), 0))
+        stage = Signal(signed(CODE_BITS + 1 + shift), name=f"stage_{index}", reset_less=True)
+        gap = pipeline.follow(f"gap_{index}", ~(term.value + stage.shift_right(shift)), term)
         term = Term(stage.shift_right(shift), pipeline.accumulate(stage, gap).ready)
         with m.If(~enable):
-            m.d.sync += stage.eq(0)
+            m.d.sync += stage.eq(index - 1)
     return term
 
 
@@ -65,7 +68,7 @@ class CurrentMonitor(wiring.Component):
         if logic.prediction_samples:
             rise = pipeline.subtract("rise", read, pipeline.capture("previous", read.value))
             ahead = pipeline.add("ahead", read, pipeline.scale("further", rise, logic.prediction_samples))
-            pipeline.store(foreseen, ahead.value >= logic.stop, ahead)
+            pipeline.store(foreseen, ~ahead.value[-1] & at_least(ahead.value[:-1], logic.stop), ahead)
 
         anchor = Signal(CODE_BITS)
         drift = pipeline.subtract("drift", read, Term(anchor, 0))

@@ -342,13 +342,14 @@ class ChargerLoop(ReportLoop):
         reading = Cat(self.readings.io, self.readings.vo[:2])  # enough of it to see that it is alive
         before, differs = Signal(len(reading)), Signal()
         m.submodules.older = older = Countdown(PATIENCE + 1)  # the reports that are from before the load went
-        unreported, was_loaded, seeks = Signal(), Signal(), Signal()
-        load_comes, load_goes = self.power.loaded & ~was_loaded, was_loaded & ~self.power.loaded
+        unreported, was_loaded, seeks, load_comes = Signal(), Signal(), Signal(), Signal()
+        load_goes = was_loaded & ~self.power.loaded
         m.d.comb += [pace.restart.eq(pace.done), older.restart.eq(load_goes), older.enable.eq(self.report)]
         m.d.sync += [
             before.eq(reading),
             differs.eq(reading != before),
             was_loaded.eq(self.power.loaded),
+            load_comes.eq(self.power.loaded & ~was_loaded),
             unreported.eq(~differs & ~self.forget & (unreported | (load_goes & ~self.status.mistrusted))),
             seeks.eq(
                 pace.done
@@ -367,9 +368,10 @@ class ChargerLoop(ReportLoop):
     def _follow(self, m: Module, asked: Value) -> None:
         most, shift, pipeline = self._law.most_drive, self._logic.drive_shift, Pipeline(m, self.sample)
         limit = Signal(most.bit_length() + shift + 1, name="limit")
-        aim = pipeline.capture("aim", Mux(self._is_held(), 0, asked))
-        error = pipeline.subtract("power_error", aim, Term(self.power.surplus, 0))
-        total = pipeline.add("limit_total", Term(limit, 0), error)
+        # A sum of complements takes half the cells of a difference.
+        not_aim = pipeline.capture("not_aim", ~Cat(Mux(self._is_held(), 0, asked), 0).as_signed())
+        error = pipeline.follow("power_error", ~(not_aim.value + self.power.surplus), not_aim)
+        total = pipeline.follow("limit_total", limit + error.value, error)
         at_most = pipeline.follow("at_most", at_least(total.value[shift:-1], most), total)
         pipeline.store(limit, total.value, at_most, when=~total.value[-1] & ~at_most.value)
         with m.If(~self.phase.running):
