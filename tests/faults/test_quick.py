@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from helpers import TANKS, design_with
+from helpers import LINKS, TANKS, design_with
 from tsepdm_sim import simulate, stress
 from tsepdm_sim.faults import quick
 
@@ -68,8 +68,20 @@ def test_a_charger_is_tried_at_each_corner_with_its_sensor_off_either_way():
     starts = {(case.scenario.true_k.before, case.scenario.i1_gain_error) for case in cases if "cold" in case.name}
     assert starts == {(k, error) for k in (0.12, 0.17) for error in (-0.03, 0.03)}
     assert {case.code for case in cases} == {"fails-to-serve", "fails-load-dump", "fails-dead-receiver"}
-    for case in cases:
-        assert bool(case.broken) == (case.output_voltage_peak > 57.5), case.name
+    assert [case.name for case in cases if case.broken] == []
+
+
+def test_pings_that_lift_a_dead_receiver_too_far_fail():
+    design = design_with(spec=TANKS / "charger.toml")
+    closer = replace(design, spec=replace(design.spec, tank=replace(design.spec.tank, k_max=0.3)))
+    assert "above 57.5 V" in failed(closer)["fails-dead-receiver"]
+
+
+def test_wrong_reports_fail_where_the_sensor_that_backs_them_is_far_off(monkeypatch):
+    monkeypatch.setattr(quick, "_SENDS_MOST", (0, -0.15))
+    design = design_with("tank.k_min=0.17", "tank.k=0.17", spec=LINKS / "regulated" / "diodes-charger.toml")
+    found = {case.code: case.broken[0] for case in quick.run_quick_cases(design) if case.broken}
+    assert "above 2.2 A" in found["fails-wrong-reports"]
 
 
 def test_an_open_loop_spec_has_no_quick_test(tsepdm):

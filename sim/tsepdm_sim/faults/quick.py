@@ -207,8 +207,8 @@ def _dead_receiver(trial: _Trial) -> list[StressCase]:
 
 
 def _volts(value: float) -> str:
-    return format_quantity(round(value, 3), "V", 3)
+    return format_quantity(round(value, 3) + 0.0, "V", 3)
 
 
 def _amperes(value: float) -> str:
-    return format_quantity(round(value, 6), "A", 3)
+    return format_quantity(round(value, 6) + 0.0, "A", 3)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from tsepdm import Design, State
 from tsepdm.runtime.console import html_table
-from tsepdm.spec.roles import role_of
 from tsepdm.spec.spec import current_limits, switched_sides
 from tsepdm.spec.units import format_quantity
 from tsepdm_sim.cosim.figures import Figures
@@ -39,7 +38,6 @@ _MOST_RIPPLE = 0.56  # of the coil's RMS current: π/(4·√2), for a tuned full
 _NOTICEABLY = 1.002  # a fault that adds less is not named as the cause
 
 VOLTAGE_MARGIN, CURRENT_MARGIN, LOAD_MARGIN = 1.05, 1.15, 1.1
-REPORTED_LOAD_MARGIN = 1.25  # a transmitter knows its own power too roughly to notice a smaller error of the reports
 _MOST_REVERSE = 0.1  # of the load current's limit
 FIGURES = {"output_voltage_peak": ("the output", "V"), "i1_peak": ("i1", "A"), "i2_peak": ("i2", "A")}
 _LASTING = ("i1_rms", "i2_rms", "ripple_current1", "ripple_current2", "zvs_share1", "zvs_share2")
@@ -180,8 +178,7 @@ def limits_of(design: Design) -> dict[str, float]:
     """By the name of the figure. An open-loop spec has no over-voltage level, and diodes have no trip level."""
     limits = {"output_voltage_peak": VOLTAGE_MARGIN * design.regulator.overvoltage} if design.regulator else {}
     if design.regulator and design.regulator.current:
-        margin = REPORTED_LOAD_MARGIN if role_of(design.spec, "primary").hears_reports else LOAD_MARGIN
-        limits["load_current"] = margin * design.regulator.current
+        limits["load_current"] = LOAD_MARGIN * design.regulator.current
     levels = current_limits(design.spec)[: len(switched_sides(design.spec))]
     return limits | {f"i{n}_peak": CURRENT_MARGIN * level for n, level in enumerate(levels, start=1)}
 

@@ -99,7 +99,9 @@ class WatchedRun:
         blocks = tables.pop("blocks")
         simulation = self.run.result(measure(blocks), tables)
         last = measure(blocks[blocks["end"] > self.time - lasting], self.time - lasting)
-        return simulation, case_of(name, simulation, self.time, last, self.now.current)
+        # Only the bridge can take a current back. More is the error in a shorted battery's large, opposite currents.
+        taken_back = min(last.output_power, 0) / last.output_voltage if last.output_voltage > 0 else 0.0
+        return simulation, case_of(name, simulation, self.time, last, max(self.now.current, taken_back))
 
 
 def must_recover(design: Design, case: Case) -> bool:
@@ -110,7 +112,7 @@ def watch(case: Case, run: WatchedRun, usual: Look | None) -> StressCase:
     """Until the link is steady and has done what it must, or else for the case's time and while the output rises.
 
     A link that must come back to its `usual` output is given the time for that, and so is a load current
-    that must come back to its limit. A wrong report can fit the low power of a start, so that is followed to its end.
+    that must come back to its limit. Power that is sent and not received may show only once the loop has settled.
     """
     design, times, limits = run.design, case.times, limits_of(run.design)
     changed, step = max(last_change(case.scenario, design), case.onset), times.watch / LOOKS
@@ -128,7 +130,7 @@ def watch(case: Case, run: WatchedRun, usual: Look | None) -> StressCase:
         elif rising:
             patience = _MOST_WATCHES * times.watch
         elif undone and case.fault.must == Duty.DISBELIEVE:
-            patience = max(times.watch, regulator_of(design).settling_time - changed)
+            patience = max(times.watch, regulator_of(design).settling_time)
         elif now.current > limits.get("load_current", math.inf) and not case.fault.beyond:
             patience = OVERLOAD_TIME
         else:
@@ -157,7 +159,7 @@ def _undone_duty(case: Case, run: WatchedRun) -> str | None:
     if must == Duty.STOP and is_powering:
         return "the transmitter drives on"
     if must == Duty.DISBELIEVE and case.condition.name == FULL_LOAD and is_powering and not run.has_rested(case.onset):
-        return "the transmitter believes the reports"
+        return "the transmitter does not notice, and never stops"
     return None
 
 
