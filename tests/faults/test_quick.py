@@ -77,11 +77,18 @@ def test_pings_that_lift_a_dead_receiver_too_far_fail():
     assert "above 57.5 V" in failed(closer)["fails-dead-receiver"]
 
 
-def test_wrong_reports_fail_where_the_sensor_that_backs_them_is_far_off(monkeypatch):
-    monkeypatch.setattr(quick, "_SENDS_MOST", (0, -0.15))
+def test_wrong_reports_fail_if_the_output_then_passes_its_level():
     design = design_with("tank.k_min=0.17", "tank.k=0.17", spec=LINKS / "regulated" / "diodes-charger.toml")
-    found = {case.code: case.broken[0] for case in quick.run_quick_cases(design) if case.broken}
-    assert "above 2.2 A" in found["fails-wrong-reports"]
+    assert failed(design) == {}
+    assert "above 50.5 V" in failed(claiming(design, overvoltage=50.5))["fails-wrong-reports"]
+
+
+def test_a_battery_current_that_lasts_for_50_ms_fails_although_it_ends():
+    design = design_with(spec=TANKS / "charger.toml")
+    (corner, _), *_ = quick.rounded_corners(design.spec)
+    trial = quick._Trial(design, design.to_dict(), corner, "emptiest battery", (0, 0), io_limit="pulse:2:2.4:20ms:80ms")
+    trial.until(0.14)
+    assert "reaches 2.4 A, above 2.2 A" in trial.judged("a high limit", "fails-to-serve").broken[0]
 
 
 def test_an_open_loop_spec_has_no_quick_test(tsepdm):

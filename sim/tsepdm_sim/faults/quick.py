@@ -28,6 +28,7 @@ _NO_LOAD, _EMPTIEST = "no load", "emptiest battery"
 _WINDOW_ERROR = 0.01  # as `simulate` judges it
 _SHORTFALL = 0.1  # of the current's limit
 _NEARLY_FULL = 0.97  # of the voltage, at full current: the most work that is still judged by the current
+_NEARLY_TOO_HIGH = 0.995  # of the OVP level; pings that lift the output from here would get there in the end
 _DROPPED = 0.8  # of the voltage, for a load that has no threshold of its own
 _ABOVE_PRINTED = 1.15  # `design` gives amplitudes for exact sensors, and without the ripple of the skips
 _ROWS = 64  # of the meter, in a settling time
@@ -157,7 +158,7 @@ def run_quick_cases(design: Design) -> list[StressCase]:
         if primary.senses_i1 or not is_main:
             starts.append(partial(_start, at(FULL_LOAD, _SENDS_LEAST)))
         if is_main and primary.senses_i1 and not primary.has_ceiling:
-            for volts in (None, regulator_of(design).voltage):
+            for volts in (None, rounded(_NEARLY_TOO_HIGH * regulator_of(design).overvoltage, 4)):
                 longer.append(partial(_dead_receiver, at(_NO_LOAD, _SENDS_MOST, initial_vo=volts)))
     found = parallel_map(lambda job: job(), [*longer, *starts], "Stress: trying the link")
     return [case for cases in found for case in cases]
