@@ -64,7 +64,7 @@ class TransmitterCore(RegulatingCore):
     ) -> Value:
         """Drives `d1`, and returns whether the bridge may run."""
         core, probing = self._core, self.probing if self._probes else Value.cast(0)
-        clocks, tick = Signal(logic.tick_bits), Signal()
+        clocks, tick = Signal(logic.tick_bits, name="clocks"), Signal(name="tick")
         m.d.sync += [clocks.eq(clocks + 1), tick.eq(clocks == 0)]
 
         m.submodules.monitor = monitor = CurrentMonitor(logic)
@@ -74,7 +74,7 @@ class TransmitterCore(RegulatingCore):
         m.submodules.law = law = self._law(m, logic, listener)
         connect(m, supervisor.phase, law.phase)
         connect(m, law.verdict, supervisor.verdict)
-        phase, pulsed, samples_lost = supervisor.phase, core.step & core.pulse, Signal()
+        phase, pulsed, samples_lost = supervisor.phase, core.step & core.pulse, Signal(name="samples_lost")
         stop, failed = monitor.too_high | monitor.stuck, samples_lost | monitor.failed
         readers: list[CurrentMonitor | Crest | Law | PowerMeter] = [monitor, crest, law]
         if logic.meter:

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out, connect, flipped
 from tsepdm.design.loop_filter import DENSITY_BITS, FULL_DENSITY
 from tsepdm.design.receiver.logic import CODE_BITS, LOOP_CLOCKS
 from tsepdm.design.transmitter.logic import WAKE_PHASES, CeilingParameters, ChargerParameters, ReportParameters
-from tsepdm.rtl.pipeline import Pipeline, Term
+from tsepdm.rtl.pipeline import Pipeline, Term, at_least
 from tsepdm.rtl.primitives import Countdown
 from tsepdm.rtl.transmitter.monitor import low_pass
 from tsepdm.rtl.transmitter.reports import READINGS, STATUS, ChargerLoop, SupplyLoop
@@ -87,9 +87,10 @@ class ReportedLaw(CeilingLaw):
             loop.slack.eq(slack),
             loop.withheld.eq(self.withheld),
             loop.waking.eq(self.waking),
-            self.top.eq(loop.top),
         ]
         m.d.sync += [
+            # An input that changes while the loop works out a step can take it past its own cap.
+            self.top.eq(Mux(at_least(loop.top, self._law.top), self._law.top, loop.top)),
             has_targets.eq(self.readings.vo_target.any() & self.readings.io_limit.any()),
             loop.report.eq(self.report & spacing.done),
             loop.forget.eq(~(self.enabled & self.requested & has_targets)),

@@ -91,7 +91,8 @@ class FollowingLaw(Law):
         that of diodes, and i1 must not pass the level that is `unsafe` for those.
         """
         phase, loaded = self.phase, self.power.loaded
-        was_high, has_dipped, is_alive, was_booted = Signal(), Signal(), Signal(), Signal()
+        was_high, has_dipped, is_alive = (Signal(name=name) for name in ("was_high", "has_dipped", "is_alive"))
+        was_booted = Signal()
         dips = self._lasted(m, "dip", was_high & ~high, logic.dip_ticks)
         is_light = self._lasted(m, "no_power", phase.powering & ~loaded, ping.pause_ticks)
         is_up = loaded | (high & ~is_light & ~self.needs_more)

@@ -69,7 +69,7 @@ class PowerMeter(wiring.Component):
 
         # The count goes on from one ping to the next, as a ping with no receiver needs only a few pulses.
         m.submodules.unshown = unshown = Countdown(logic.blind_pulses + 1)
-        shows, has_shown = pipeline.capture("shows", at_least(self.ig, SUPPLY_READING)).value, Signal()
+        shows, has_shown = pipeline.capture("shows", at_least(self.ig, SUPPLY_READING)).value, Signal(name="has_shown")
         m.d.comb += [
             unshown.restart.eq(has_shown | unshown.done),
             unshown.enable.eq(self.pulsed & self.pinging),

@@ -80,7 +80,7 @@ class CurrentMonitor(wiring.Component):
             m.d.sync += anchor.eq(read.value)
 
         m.submodules.stillness = stillness = Countdown(logic.still_ticks + 1)
-        owed, proven = Signal(), Signal()  # a movement is owed for a pulse
+        owed, proven = Signal(name="owed"), Signal(name="proven")  # a movement is owed for a pulse
         m.d.comb += [
             stillness.restart.eq(~owed | stillness.done),
             stillness.enable.eq(self.tick),
