@@ -7,18 +7,21 @@ voltage is no square wave, and `discontinuous` takes over. The tests hold all of
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from tsepdm.circuit.discontinuous import solve_diodes
 from tsepdm.circuit.loads import Load
 from tsepdm.circuit.tank import Reals, Response, Tank
+from tsepdm.spec.bridges import BridgeKind
 from tsepdm.spec.spec import SENSING_CLOCKS, Spec, bridge_kind, clock_of
 
 ZVS_LIMIT = 0.1
 """A turn-on counts as zero-voltage with less than this share of the rail across the switch."""
 
 _STEPS = 32  # through a dead time; empirical, and bounded by test_the_solved_link_includes_a_long_dead_time
+_THROUGH = np.linspace(0, 1, _STEPS)
 _SHORT = 0.16  # radians; a dead time below this costs under 0.7 % of the voltage
 _POINTS = (
     1024  # in a period; a current's harmonics fall with the square of their order, so the last is 4e-6 of the first
@@ -58,8 +61,8 @@ class DeadTime:
         if not self.charge:
             return float(inflow.min() <= 0)
         moved = 0.0
-        for current in inflow[1:].tolist():
-            moved = min(max(moved + current * self.angle / (_STEPS - 1), 0), self.charge)
+        for charge in (inflow[1:] * self.angle / (_STEPS - 1)).tolist():
+            moved = min(max(moved + charge, 0), self.charge)
         return 1 - moved / self.charge
 
     def reserve(self, i1: Reals) -> float:
@@ -77,7 +80,7 @@ class DeadTime:
         if self.angle < _SHORT or abs(lag) >= self.angle:
             return 1.0
         # Each row tries one moment, after the opening, at which the current turns round.
-        turns, times = np.linspace(0, self.angle, _STEPS)[:, None], (np.arange(_STEPS) + 0.5) * self.angle / _STEPS
+        turns, times = self.angle * _THROUGH[:, None], (np.arange(_STEPS) + 0.5) * self.angle / _STEPS
         pushed, returned = amplitude * (1 - np.cos(turns)), amplitude * (1 - np.cos(times - turns))
         moved = np.where(times < turns, pushed - returned, np.minimum(pushed, self.charge) - returned)
         across = np.clip(moved / self.charge, 0, 1) if self.charge else times < turns
@@ -86,7 +89,7 @@ class DeadTime:
 
     def _inflow(self, i1: Reals) -> Reals:
         opening = -min(self.charge / -i1[0], self.angle) / 2 if i1[0] < 0 else -self.angle / 2
-        shares = np.linspace(opening, opening + self.angle, _STEPS) / (2 * math.pi) * len(i1)
+        shares = (opening + self.angle * _THROUGH) / (2 * math.pi) * len(i1)
         below = np.floor(shares).astype(int)
         return np.asarray(-(i1[below] + (shares - below) * (i1[below + 1] - i1[below])))
 
@@ -132,15 +135,56 @@ def solve_link(spec: Spec, *, d1: float = 1.0, d2: float = 1.0, output_voltage: 
         output_voltage = spec.regulator.voltage
     elif output_voltage is None and not spec.load:
         output_voltage = spec.tank.Vo
-    solver = _Solver(spec, d1, d2, output_voltage)
-    omega, dead_time = 2 * math.pi * spec.tank.fs, spec.timing.dead_time
+    return _steady_state(_Circuit.of(spec, output_voltage), d1, d2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Circuit:
+    """All of a spec that bears on its steady state. Most cures leave this as it is, and so find their points solved."""
+
+    tank: Tank
+    fs: float
+    supply: float
+    inverter: BridgeKind
+    rectifier: BridgeKind
+    Coss1: float
+    Coss2: float
+    drop: float
+    dead_time1: DeadTime
+    dead_time2: float
+    opening: float
+    output: Load | float
+    """A load, or the voltage at which the output is held."""
+
+    @classmethod
+    def of(cls, spec: Spec, held_voltage: float | None) -> "_Circuit":
+        rectifier = bridge_kind(spec, "secondary")
+        return cls(
+            tank=Tank.of(spec.tank).damped(_LEAST_RESISTANCE, _LEAST_RESISTANCE),
+            fs=spec.tank.fs,
+            supply=spec.tank.Vg,
+            inverter=bridge_kind(spec, "primary"),
+            rectifier=rectifier,
+            Coss1=spec.bridges.Coss1,
+            Coss2=spec.bridges.Coss2,
+            drop=rectifier.conducting_diodes * spec.bridges.diode_drop2,
+            dead_time1=DeadTime.of(spec),
+            dead_time2=spec.timing.dead_time,
+            opening=rectifier_delay(spec),
+            output=Load.of(spec) if held_voltage is None else held_voltage,
+        )
+
+
+@lru_cache(maxsize=4096)
+def _steady_state(circuit: _Circuit, d1: float, d2: float) -> OperatingPoint:
+    solver, omega = _Solver(circuit, d1, d2), 2 * math.pi * circuit.fs
     # Switches that open early leave the current in their diodes, until it turns or the dead time ends.
-    opening = rectifier_delay(spec)
+    opening, dead_time = circuit.opening, circuit.dead_time2
     lag = omega * (opening if opening > 0 else min(opening + dead_time, 0))
-    point, switched, shift = solver.solve(lag), bridge_kind(spec, "secondary").switched, 0.0
-    if spec.bridges.Coss2 and point.i2_amplitude:
+    point, switched, shift = solver.solve(lag), circuit.rectifier.switched, 0.0
+    if circuit.Coss2 and point.i2_amplitude:
         # The midpoints then take a while to cross, and the edge counts from the middle of that.
-        charge = 2 * spec.bridges.Coss2 * point.output_voltage * omega / point.i2_amplitude
+        charge = 2 * circuit.Coss2 * point.output_voltage * omega / point.i2_amplitude
         crossing = math.acos(max(math.cos(lag) - charge, -1)) - lag
         longest = 2 * omega * dead_time if switched else math.pi
         lag += min(crossing, longest) / 2
@@ -169,24 +213,27 @@ def density_into_diodes(spec: Spec, volts: float, amperes: float) -> float:
 
 
 def _waveform(phasors: Response) -> Reals:
-    """One period of the sum of sines with these first odd harmonics."""
-    spectrum = np.zeros(_POINTS // 2 + 1, np.complex128)
-    spectrum[_HARMONICS[: len(phasors)]] = phasors * (-0.5j * _POINTS)
+    """One period of the sum of sines with these first odd harmonics, for each row of them."""
+    spectrum = np.zeros((*phasors.shape[:-1], _POINTS // 2 + 1), np.complex128)
+    spectrum[..., 1 : 2 * phasors.shape[-1] : 2] = phasors * (-0.5j * _POINTS)
     return np.fft.irfft(spectrum)
 
 
+@lru_cache(maxsize=64)
+def _square_wave_currents(tank: Tank, omega: float) -> list[Response]:
+    """What a square wave of 1 V drives in its own loop, and in the other."""
+    return [_SQUARE * each for each in tank.admittances(np.asarray(1j * omega * _HARMONICS, np.complex128))]
+
+
 class _Solver:
-    def __init__(self, spec: Spec, d1: float, d2: float, held_voltage: float | None) -> None:
-        self._spec, self._held_voltage, self._dead_time = spec, held_voltage, DeadTime.of(spec)
-        self._tank = Tank.of(spec.tank).damped(_LEAST_RESISTANCE, _LEAST_RESISTANCE)
-        self._omega = 2 * math.pi * spec.tank.fs
+    def __init__(self, circuit: _Circuit, d1: float, d2: float) -> None:
+        self._circuit, self._output, self._dead_time = circuit, circuit.output, circuit.dead_time1
+        self._tank, self._omega, self._drop = circuit.tank, 2 * math.pi * circuit.fs, circuit.drop
         self._s = np.asarray(1j * self._omega * _HARMONICS, np.complex128)
-        # The currents that a square wave of 1 V drives in its own loop, and in the other.
-        self._own1, self._own2, self._across = (_SQUARE * each for each in self._tank.admittances(self._s))
-        inverter, rectifier = bridge_kind(spec, "primary"), bridge_kind(spec, "secondary")
-        self._drive, self._ratio = d1 * inverter.swing * spec.tank.Vg, d2 * rectifier.swing
-        self._turn_ons = 2 * len(inverter.legs) * spec.tank.fs * d1  # of the primary, in a second
-        self._drop = rectifier.conducting_diodes * spec.bridges.diode_drop2
+        self._own1, self._own2, self._across = _square_wave_currents(self._tank, self._omega)
+        inverter, rectifier = circuit.inverter, circuit.rectifier
+        self._drive, self._ratio = d1 * inverter.swing * circuit.supply, d2 * rectifier.swing
+        self._turn_ons = 2 * len(inverter.legs) * circuit.fs * d1  # of the primary, in a second
         self._biases = d1 * inverter.mean, d2 * rectifier.mean  # of each capacitor, as shares of its rail
 
     def solve(self, lag: float) -> OperatingPoint:
@@ -194,11 +241,11 @@ class _Solver:
         # For each phase of that edge: the mean rectified current, and i2 where it should be crossing zero.
         driven_mean = _waveform(0.5j * _SQUARE * self._across) * self._drive
         own_mean = float(np.sum(_SQUARE * self._own2.real)) / 2
-        if self._held_voltage is None:
+        if isinstance(self._output, Load):
             shorted = self._ratio * (driven_mean - own_mean * self._drop)
-            voltages = Load.of(self._spec).voltages_fed_by(shorted, self._ratio**2 * own_mean)
+            voltages = self._output.voltages_fed_by(shorted, self._ratio**2 * own_mean)
         else:
-            voltages = np.full(_POINTS, self._held_voltage)
+            voltages = np.full(_POINTS, self._output)
         heights = self._ratio * voltages + self._drop
         earlier = np.exp(-1j * _HARMONICS * lag)
         means = driven_mean - own_mean * heights
@@ -230,12 +277,12 @@ class _Solver:
         """With u2 of any shape. The conduction `margin` is the one that the square wave has shown."""
 
         def clamp_for(current: float, conductance: float) -> float:
-            if self._held_voltage is not None:
-                return self._held_voltage + self._drop
+            if not isinstance(self._output, Load):
+                return self._output + self._drop
             shorted = np.array([current - conductance * self._drop])
-            return float(Load.of(self._spec).voltages_fed_by(shorted, conductance)[0]) + self._drop
+            return float(self._output.voltages_fed_by(shorted, conductance)[0]) + self._drop
 
-        found = solve_diodes(self._tank, self._omega, self._drive, self._spec.bridges.Coss2, clamp_for)
+        found = solve_diodes(self._tank, self._omega, self._drive, self._circuit.Coss2, clamp_for)
         i1, i2 = (np.pad(each, (0, len(_HARMONICS) - len(each))) for each in (found.i1, found.i2))
         return self._point(i1, i2, found.clamp - self._drop, found.current, margin)
 
@@ -248,20 +295,22 @@ class _Solver:
     def _blocked(self) -> OperatingPoint:
         """The induced voltage does not reach the output's, so the primary rings by itself."""
         i1 = np.asarray(_SQUARE * self._drive / self._tank.primary.impedance(self._s), np.complex128)
-        voltage = Load.of(self._spec).voltage_at(0.0) if self._held_voltage is None else self._held_voltage
+        voltage = self._output.voltage_at(0.0) if isinstance(self._output, Load) else self._output
         return self._point(i1, 0 * i1, voltage, 0.0, -math.inf)
 
     def _point(self, i1: Response, i2: Response, voltage: float, current: float, margin: float) -> OperatingPoint:
-        tank, primary = self._spec.tank, _waveform(i1)
+        supply, (first, second) = self._circuit.supply, self._tank.loops
+        waves = _waveform(np.array([i1, i2, i1 / (self._s * first.capacitance), i2 / (self._s * second.capacitance)]))
+        primary, peaks = waves[0], waves.max(axis=1).tolist()
         self._i1 = primary
         drawn = self._drive * float(np.sum(_SQUARE * i1.real)) / 2
         left = self._dead_time.left_across(primary)
-        drawn += self._turn_ons * self._spec.bridges.Coss1 * (left * tank.Vg) ** 2
+        drawn += self._turn_ons * self._circuit.Coss1 * (left * supply) ** 2
         return OperatingPoint(
-            i1_amplitude=float(primary.max()),
-            i2_amplitude=float(_waveform(i2).max()),
-            vc1_peak=float(_waveform(i1 / (self._s * tank.C1)).max()) + self._biases[0] * tank.Vg,
-            vc2_peak=float(_waveform(i2 / (self._s * tank.C2)).max()) + self._biases[1] * voltage,
+            i1_amplitude=peaks[0],
+            i2_amplitude=peaks[1],
+            vc1_peak=peaks[2] + self._biases[0] * supply,
+            vc2_peak=peaks[3] + self._biases[1] * voltage,
             input_power=drawn,
             output_power=voltage * current,
             output_voltage=voltage,
@@ -269,5 +318,5 @@ class _Solver:
             commutation_current1=float(-primary[0]),
             primary_soft=left < ZVS_LIMIT,
             zvs_reserve1=self._dead_time.reserve(primary),
-            conduction_margin=max(margin, -float(primary.max())),
+            conduction_margin=max(margin, -peaks[0]),
         )

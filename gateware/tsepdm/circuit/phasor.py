@@ -164,20 +164,29 @@ class SteadyState:
         """Of that current against d2. It is the same at every d2 only if the tank is tuned."""
         return float(self.norton(np.zeros(1))[0][0].real) if self.i2_amplitude else 0.0
 
+    def at_densities(self, d1: float, d2: float) -> Self:
+        """As `replace`, but it keeps the `link`, which takes longer to work out than a state."""
+        state = replace(self, d1=d1, d2=d2)
+        vars(state)["link"] = self.link
+        return state
+
     def carrying(self, current: float) -> Self:
         """At the lowest d2 that delivers `current`, or that comes nearest."""
+        return self._carrying(self.d1, current)
+
+    def _carrying(self, d1: float, current: float) -> Self:
         link = self.link
-        i2 = link.i2_amplitudes(self.d1 * link.fundamental, link.u2_per_volt * _DENSITIES * self.voltage)
+        i2 = link.i2_amplitudes(d1 * link.fundamental, link.u2_per_volt * _DENSITIES * self.voltage)
         currents = link.rectified * _DENSITIES * i2
         rising = slice(int(currents.argmax()) + 1)
-        return replace(self, d2=float(np.interp(current, currents[rising], _DENSITIES[rising])))
+        return self.at_densities(d1, float(np.interp(current, currents[rising], _DENSITIES[rising])))
 
     def balanced(self, d1_law: Callable[["SteadyState"], float], current: float) -> Self:
         """Where both sides come to rest with this load after a start at full power, if `d1_law` chooses d1."""
-        state = replace(self, d1=1.0).carrying(current)
+        state = self._carrying(1.0, current)
         for _ in range(_ROUNDS):
             # A lower d1 raises d2 and i1 as much, so half of each step is the right one.
-            state = replace(state, d1=math.sqrt(state.d1 * d1_law(state))).carrying(current)
+            state = self._carrying(math.sqrt(state.d1 * d1_law(state)), current)
         return state
 
     def envelope_gains(self, frequencies: Reals) -> EnvelopeGains:

@@ -139,7 +139,7 @@ def shorted_currents(spec: Spec, corner: Corner, volts: Reals) -> Reals:
     poles, currents = corner.tank(spec).step_response()
     turns = np.exp(np.outer(np.arange(1, _LOOKS + 1) / (2 * spec.tank.fs * _LOOKS), poles))
     # Each mode holds the sum of all steps so far, as it has turned them.
-    swings, state = np.empty((len(volts), len(poles)), complex), np.zeros(len(poles), complex)
-    for index, step in enumerate(np.diff(volts, prepend=0)):
-        swings[index] = state = state * turns[-1] + step
+    swings = np.outer(np.diff(volts, prepend=0), np.ones_like(poles))
+    for span in 2 ** np.arange(len(volts).bit_length()):  # each pass doubles how far back those sums reach
+        swings[span:] += swings[:-span] * turns[-1] ** span
     return np.array([np.abs((swings @ (turns * row).T).real).max(axis=1) for row in currents])

@@ -90,7 +90,7 @@ def capacitor_findings(spec: Spec) -> Iterator[Finding]:
     tank, resonant = spec.tank, essentials(_with_capacitors(spec, _resonant(spec)))
     # They were chosen for any board, and are judged on this one.
     resonant = replace(resonant, timing=spec.timing.with_given(clock=clock_of(spec))) if spec.board.name else resonant
-    if not (failure := _Judge(resonant, light=True).failure((tank.C1, tank.C2))):
+    if not (failure := _failure(resonant, (tank.C1, tank.C2))):
         return
     code, problem = "tolerances", _describe(spec, failure)
     if found := _search(resonant, (None, None), light=True):
@@ -108,6 +108,11 @@ def capacitor_findings(spec: Spec) -> Iterator[Finding]:
     if failure.is_weak:
         advice = "the link needs a lower k, a higher supply or smaller coils"
     yield Finding(code, f"{problem}, and no capacitors would cure that even if they were exact; {advice}")
+
+
+@lru_cache(maxsize=64)
+def _failure(resonant: Spec, pair: _Capacitors) -> _Failure | None:
+    return _Judge(resonant, light=True).failure(pair)
 
 
 def _describe(spec: Spec, failure: _Failure) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from tsepdm.circuit.corners import Corner, corner_links, corners
 from tsepdm.circuit.harmonic import OperatingPoint
 from tsepdm.circuit.loads import Load
 from tsepdm.circuit.skipping import MOST_OVERCURRENT, Skipping, analyse_skipping, shorted_currents
-from tsepdm.circuit.tank import Tank
+from tsepdm.circuit.tank import Reals, Tank
 from tsepdm.design.core import CoreDesign
 from tsepdm.design.cures import rounded_up, two_digits
 from tsepdm.design.loop_filter import FULL_DENSITY
@@ -96,11 +97,17 @@ def start_peaks(spec: Spec, primary: CoreDesign) -> list[float]:
     return [max(side) for side in zip(*peaks, strict=True)]
 
 
-def _peaks(spec: Spec, primary: CoreDesign, corner: Corner) -> list[float]:
-    tank, increment = spec.tank, max(primary.soft_start_increment, FULL_DENSITY // _MOST_STEPS)
+@lru_cache(maxsize=8)
+def _soft_start(primary: CoreDesign) -> Reals:
+    """The bridge's voltage in each half cycle, as a share of the rail."""
+    increment = max(primary.soft_start_increment, FULL_DENSITY // _MOST_STEPS)
     pulses = modulate(primary.loop_filter, range(increment, FULL_DENSITY, increment))[0]
     halves = np.repeat(np.append(pulses, 1), primary.half_cycles_per_step)
-    currents = shorted_currents(spec, corner, corner.Vg * halves * np.resize(primary.bridge.levels, len(halves)))
+    return np.asarray(halves * np.resize(primary.bridge.levels, len(halves)), float)
+
+
+def _peaks(spec: Spec, primary: CoreDesign, corner: Corner) -> list[float]:
+    tank, currents = spec.tank, shorted_currents(spec, corner, corner.Vg * _soft_start(primary))
     if not role_of(spec, "secondary").regulates:
         load = Load.of(spec)
         output = load.starting_voltage + np.cumsum(currents[1]) / (math.pi * tank.fs * load.capacitance)

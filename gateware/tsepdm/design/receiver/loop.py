@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import chain, product
 
 import numpy as np
@@ -96,7 +96,7 @@ class PowerPath:
         others = without_battery(load).current(self.nominal.voltage) if battery_of(load) else math.inf
         return any(state.i1_feedback and others > _HEAVY_LOAD * state.current for state in self.states)
 
-    @property
+    @cached_property
     def pulse_charge(self) -> float:
         """What one pulse gives the output at full d1."""
         return replace(self.nominal, d2=0).slope / self.modulation.step_rate
@@ -108,22 +108,39 @@ class PowerPath:
             frequencies, state.d2
         ), admittance + 2j * np.pi * frequencies * capacitance
 
-    def responses(self, state: SteadyState, load: Load, frequencies: Reals) -> tuple[list[Response], Response]:
-        """Per unit of d2: the volts across each load that the loop must hold at this state, and the amperes.
+    @cached_property
+    def frequencies(self) -> Reals:
+        """At which the margins are judged."""
+        spec = self.nominal.spec
+        beat = slowest_beat(spec.tank)
+        highest = 0.45 * min(spec.regulator.sample_rate, self.modulation.step_rate)  # just under the Nyquist frequency
+        near_beat = np.geomspace(beat / 2.5, 3 * beat, 700)  # 0.3 % apart, for its sharp peak
+        frequencies = np.union1d(np.geomspace(1e-3, highest, 250), near_beat)
+        return np.asarray(frequencies[frequencies <= highest])
+
+    @cached_property
+    def sources(self) -> list[tuple[Response, Response]]:
+        """The `source` at each state and with no capacitor, which a search for the capacitor needs many times."""
+        pulses = cache(partial(self.modulation.response, self.frequencies))
+        nortons = [(state.d2, *state.norton(self.frequencies)) for state in self.states]
+        return [(gain * pulses(d2), admittance) for d2, gain, admittance in nortons]
+
+    def volts(self, state: SteadyState, load: Load, gain: Response, admittance: Response) -> list[Response]:
+        """Per unit of d2, across each load that the loop must hold at this state, which has that source.
 
         The first load is the resistor that draws the state's current, which also stands for a battery that has been
         pulled. The others are `load`, as far as it is no resistor.
         """
-        gain, admittance = self.source(state, load.capacitance, frequencies)
+        admittance = admittance + 2j * np.pi * self.frequencies * load.capacitance
         conductance = state.current / state.voltage
         loads: list[Response | float] = [conductance]
         if (negative := min((Load(0, (part,)).conductance(state.voltage) for part in load.parts), default=0)) < 0:
             loads.append(max(negative, -conductance))
         if battery_of(load):
-            loads.append(load.admittance(state.voltage, frequencies))
+            loads.append(load.admittance(state.voltage, self.frequencies))
         if state.i1_feedback and not self.follows_into_a_resistor:
             loads = loads[-1:] if battery_of(load) else []
-        return [gain / (admittance + each) for each in loads], gain
+        return [gain / (admittance + each) for each in loads]
 
 
 def battery_of(load: Load) -> Battery | None:
@@ -139,8 +156,8 @@ def states_of(extremes: list[SteadyState], tracking: Tracking | None) -> list[St
     densities = [(1.0, d2) for d2 in _DENSITIES]
     if tracking:
         densities += [(tracking.d1_for(d2), d2) for d2 in (tracking.full_above * part for part in (0, 0.4, 0.7, 1))]
-    states = [replace(extreme, d1=d1, d2=d2) for extreme in extremes for d1, d2 in densities]
-    return [state for state in states if state.slope >= _LEAST_SLOPE * replace(state, d2=0).slope]
+    states = [extreme.at_densities(d1, d2) for extreme in extremes for d1, d2 in densities]
+    return [state for state in states if state.slope >= _LEAST_SLOPE * state.at_densities(state.d1, 0).slope]
 
 
 def following_states(extremes: list[SteadyState], i1_feedback: I1Feedback) -> list[SteadyState]:
@@ -225,16 +242,12 @@ class _LoopDesigner:
         self._sensor_path = SensorPath.of(spec.regulator.sensor_time, self._sample_rate)
         self._light_slope = replace(path.nominal, d2=0).slope
         self._delay = LOOP_CLOCKS / clock + 0.5 / self._sample_rate  # a density is held until the next sample
-        highest = 0.45 * min(self._sample_rate, path.modulation.step_rate)  # just under the Nyquist frequency
-        near_beat = np.geomspace(self._beat / 2.5, 3 * self._beat, 700)  # 0.3 % apart, for its sharp peak
-        frequencies = np.union1d(np.geomspace(1e-3, highest, 250), near_beat)
-        self._frequencies = frequencies[frequencies <= highest]
+        self._frequencies = path.frequencies
         # The heaviest loads come first, since they are the likeliest to rule a loop out.
-        responses = [path.responses(state, load, self._frequencies) for state in reversed(path.states)]
-        self._volts = [each for volts, _ in responses for each in volts]
-        self._amperes = [amperes for _, amperes in responses]
-        ks = [state.corner.k for state in reversed(path.states)]
-        self._couplings = (*(k for k, (volts, _) in zip(ks, responses, strict=True) for _ in volts), *ks)
+        sources = list(zip(path.states, path.sources, strict=True))[::-1]
+        volts = [(state.corner.k, each) for state, source in sources for each in path.volts(state, load, *source)]
+        self._volts, self._amperes = [each for _, each in volts], [gain for _, (gain, _) in sources]
+        self._couplings = (*(k for k, _ in volts), *(state.corner.k for state, _ in sources))
 
     def choose(self, crossover_per_zero: float) -> Loop:
         """The first with the margins aimed at, or else the one that comes nearest."""
@@ -246,19 +259,24 @@ class _LoopDesigner:
         shift = round(math.log2(self._sample_rate / (2 * math.pi * self._beat)))
         shifts = sorted({max(shift + change, 0) for change in (-1, 0, 1, 2, 3)})
         aim = _FOLLOWED_PHASE_MARGIN if self._path.follows_into_a_resistor else _AIMED_PHASE_MARGIN
-        tried: list[tuple[float, Loop]] = []
 
-        def best_at(retreats: float) -> tuple[float, Loop]:
+        def loops_at(retreats: float) -> list[Loop]:
             crossover = fastest * _RETREAT**retreats
-            loops = [self._loop(crossover, crossover / crossover_per_zero, shift) for shift in shifts]
-            return max(((self._merit(loop), loop) for loop in loops), key=lambda pair: pair[0])
+            return [self._loop(crossover, crossover / crossover_per_zero, shift) for shift in shifts]
 
         for retreats in range(_RETREATS):
-            tried.append(best_at(retreats))
-            if tried[-1][0] >= aim:
-                merit, between = best_at(max(retreats - 0.5, 0))
-                return between if merit >= aim else tried[-1][1]
-        return max(tried, key=lambda pair: pair[0])[1]
+            if found := self._best(loops_at(retreats), aim):
+                return (self._best(loops_at(retreats - 0.5), aim) if retreats else None) or found
+        every = [loop for retreats in range(_RETREATS) for loop in loops_at(retreats)]
+        return self._best(every, 0) or every[0]
+
+    def _best(self, loops: list[Loop], bar: float) -> Loop | None:
+        """The first with the highest merit, if that reaches the `bar`."""
+        best = None
+        for loop in loops:
+            if (merit := self._merit(loop, bar)) >= bar:
+                best, bar = loop, math.nextafter(merit, math.inf)
+        return best
 
     def tuned(self, loop: Loop, rated: SteadyState) -> Tuned:
         voltage, current = tuple(self.voltage_margins(loop)), tuple(self.current_margins(loop))
@@ -273,18 +291,19 @@ class _LoopDesigner:
 
     def current_margins(self, loop: Loop) -> Iterator[Margins]:
         per_ampere = loop.responses(self._frequencies)[1]
-        return (margins_of(self._frequencies, per_ampere * amperes) for amperes in self._amperes)
+        for amperes in self._amperes:
+            yield margins_of(self._frequencies, per_ampere * amperes)
 
     def margins_at(self, loop: Loop, state: SteadyState) -> Margins:
-        response = self._path.responses(state, self._load, self._frequencies)[0][0]
+        response = self._path.volts(state, self._load, *self._path.source(state, 0, self._frequencies))[0]
         return margins_of(self._frequencies, loop.responses(self._frequencies)[0] * response)
 
-    def _merit(self, loop: Loop) -> float:
-        """The least phase margin, or less where the gain margin falls short."""
+    def _merit(self, loop: Loop, bar: float) -> float:
+        """The least phase margin, or less where the gain margin falls short. It stops looking once below the `bar`."""
         least = 180.0
         for margins in chain(self.voltage_margins(loop), self.current_margins(loop)):
             least = min(least, margins.phase_margin, 180 * (margins.gain_margin >= _LEAST_GAIN_MARGIN))
-            if least < LEAST_PHASE_MARGIN:
+            if least < max(bar, LEAST_PHASE_MARGIN):
                 break
         return least
 

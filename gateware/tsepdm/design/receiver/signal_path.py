@@ -1,11 +1,13 @@
 """The blocks around the power path in a regulator's loop: sensors, scales, the modulator and a sensing transmitter."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tsepdm.circuit.phasor import SteadyState
 from tsepdm.circuit.tank import Reals, Response
@@ -39,22 +41,32 @@ class Margins:
 
 def margins_of(frequencies: Reals, loop_gain: Response, *, unstable_poles: int = 0) -> Margins:
     """The tank's beat can lift the gain past 1 again, so every crossing counts. An unstable loop has no margin."""
-    level = np.log(np.abs(loop_gain))
-    before = np.flatnonzero(np.diff(level > 0))
-    if not len(before):
+    crossings = []
+    for n in _changes(np.abs(loop_gain) > 1):
+        first, second = loop_gain[n : n + 2].tolist()
+        step = cmath.log(second / first)
+        part = -math.log(abs(first)) / step.real
+        frequency = float(frequencies[n] * (frequencies[n + 1] / frequencies[n]) ** part)
+        crossings.append((frequency, abs(math.degrees(cmath.phase(-first * cmath.exp(part * step))))))
+    if not crossings:
         return Margins(crossover=0.0, phase_margin=0.0, gain_margin=0.0)
-    part = level[before] / (level[before] - level[before + 1])
-    crossover = frequencies[before[0]] * (frequencies[before[0] + 1] / frequencies[before[0]]) ** part[0]
-    turns = np.angle(loop_gain[before + 1] / loop_gain[before])
-    phase_margin = np.abs(np.angle(-loop_gain[before] * np.exp(1j * part * turns), deg=True)).min()
 
     # Nyquist: the curve may cross the real axis beyond −1 only if it crosses back, but once for each unstable pole.
-    sides = np.diff(np.signbit(loop_gain.imag).astype(int))
-    opposed = np.flatnonzero((sides != 0) & (loop_gain.real[1:] < 0))
-    if sides[opposed][level[opposed] > 0].sum() != unstable_poles:
-        return Margins(crossover=float(crossover), phase_margin=0.0, gain_margin=0.0)
-    gain_margin = 20 / math.log(10) * np.abs(level[opposed]).min(initial=math.log(1000))
-    return Margins(crossover=float(crossover), phase_margin=float(phase_margin), gain_margin=float(gain_margin))
+    below = np.signbit(loop_gain.imag)
+    opposed = [
+        (math.log(abs(loop_gain[n])), -1 if below[n] else 1) for n in _changes(below) if loop_gain[n + 1].real < 0
+    ]
+    if sum(way for level, way in opposed if level > 0) != unstable_poles:
+        return Margins(crossover=crossings[0][0], phase_margin=0.0, gain_margin=0.0)
+    gain_margin = 20 / math.log(10) * min([math.log(1000), *(abs(level) for level, _ in opposed)])
+    return Margins(
+        crossover=crossings[0][0], phase_margin=min(phase for _, phase in crossings), gain_margin=gain_margin
+    )
+
+
+def _changes(flags: NDArray[np.bool_]) -> list[int]:
+    """Where the next flag differs. There are few, and plain Python handles a few numbers sooner than NumPy."""
+    return list((flags[1:] != flags[:-1]).nonzero()[0].tolist())
 
 
 @dataclass(frozen=True, kw_only=True)
