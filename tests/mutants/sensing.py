@@ -1,111 +1,92 @@
-from helpers import TANKS
+from helpers import LINKS, TANKS
 
 from . import unit, verify
 
-CORE = "rtl/transmitter/core.py"
-CONTROL = "rtl/transmitter/following.py"
-MONITOR = "rtl/transmitter/monitor.py"
+CORE, SUPERVISOR, MONITOR, METER, CREST, FOLLOWING, CEILING, REPORTS = (
+    f"rtl/transmitter/{name}.py"
+    for name in ("core", "supervisor", "monitor", "meter", "crest", "following", "diodes", "reports")
+)
 RETRY = "rtl/receiver/protection.py"
 
+WINDOW, SUPPLY = ((str(LINKS / "regulated" / f"diodes-{name}.toml"),) for name in ("window", "supply"))
+WAKING, CHARGER = (str(TANKS / "wireless.toml"), "--set", "regulator.boot_time=5ms"), (str(TANKS / "charger.toml"),)
 
-def regression(only, *overrides):
-    sets = (word for text in ("transmitter.ping_interval=5ms", *overrides) for word in ("--set", text))
-    return (*verify(only), str(TANKS / "wireless.toml"), *sets)
+
+def regression(only, spec=WINDOW):
+    return (*verify(f"transmitter_{only}"), *spec, "--set", "transmitter.ping_interval=5ms")
+
+
+def model(only):
+    return unit("rtl/test_transmitter.py", only)
 
 
 def circuit(only):
     return (*unit("experiments/test_no_wire.py", only), "-m", "slow")  # the extended ones too
 
 
-def waking(only):
-    return (*unit("experiments/test_waking.py", only), "-m", "slow")
-
-
 MUTANTS = {
-    "sensing: one filter pole": (
-        MONITOR,
-        "enumerate(shifts)",
-        "enumerate(shifts[:1])",
-        regression("transmitter_model"),
+    "sensing: a stop is followed by a brief rest": (
+        SUPERVISOR,
+        "timer.done & ~stopped",
+        "timer.done",
+        model("supervisor"),
     ),
-    "sensing: no hysteresis": (
-        CONTROL,
-        "Mux(full, ~eased.value, heavy.value)",
-        "heavy.value",
-        regression("transmitter_model"),
-    ),
-    "sensing: no prediction": (MONITOR, " | foreseen)", ")", circuit("snatched")),
-    "sensing: stuck sensor unseen": (
-        MONITOR,
-        "(self.doubt | ~proven)",
-        "~proven",
-        regression("transmitter_sensor"),
-    ),
+    "sensing: a ping never ends": (SUPERVISOR, "m.Elif(ping.done)", "m.Elif(0)", regression("pings")),
+    "sensing: no prediction": (MONITOR, " | foreseen)", ")", regression("stop")),
+    "sensing: a second pulse for a dead sensor": (CORE, " | monitor.unproven", "", regression("dead_i1")),
+    "sensing: stuck sensor unseen": (MONITOR, "(self.doubt | ~proven)", "~proven", regression("dead_i1")),
+    "sensing: a dead ig does not stop it": (CORE, "stop | meter.blind", "stop", regression("dead_ig")),
     "sensing: lost samples not latched": (
         CORE,
         " | (samples_lost & ~core.fault_latch.cleared)",
         "",
-        regression("transmitter_sensor"),
+        regression("samples"),
     ),
-    "sensing: failure not shown": (CORE, "samples_lost | monitor.failed", "samples_lost", circuit("supply_is_back")),
+    "sensing: the crest withholds nothing": (CORE, "eq(crest.withhold | ", "eq(", regression("pings")),
+    "sensing: a pulse above the top after a load": (CREST, "room[-1] | ", "", model("crest")),
+    "sensing: a ping keeps the density of its load": (CREST, " | (self.pinging & was_powering)", "", model("creep")),
+    "sensing: an overrun goes unseen": (CORE, "crest.overrun & phase.powering", "0", regression("unloaded")),
+    "sensing: a large loss wraps": (METER, "most.bit_length()", "CODE_BITS", model("meter and lossy")),
+    "sensing: the tank's energy is a load": (METER, "[:-1], logic.stored)", "[:-1], 1)", model("meter and window")),
+    "sensing: no hysteresis": (FOLLOWING, "Mux(full, ~eased.value, heavy.value)", "heavy.value", model("follower")),
     "sensing: overload ignored": (
-        CONTROL,
+        FOLLOWING,
         'self.phase.running & above("overloaded", law.overload)',
         "Const(0)",
-        regression("transmitter_overload"),
+        regression("overload", WAKING),
     ),
-    "sensing: early overload waits": (
-        CONTROL,
-        "return phase.pinging & high",
-        "return Const(0)",
-        circuit("detuned"),
+    "sensing: a charge never ends": (FOLLOWING, "gone |= charged", "pass", regression("listens", CHARGER)),
+    "sensing: no sign of life is needed": (
+        FOLLOWING,
+        "found.eq(keeps_its_short)",
+        "found.eq(phase.ping_is_over)",
+        regression("pings", WAKING),
     ),
-    "sensing: deaf to a flat battery": (
-        CONTROL,
-        " | charging)",
-        ")",
-        (*unit("experiments/test_charger.py", "lowest_battery"), "-m", "slow"),
-    ),
-    "sensing: d1 leaps at a battery": (
-        CONTROL,
-        "if not logic.ramp",
-        "if True",
-        (*unit("experiments/test_charger.py", "flat_battery_gets"), "-m", "slow"),
-    ),
-    "sensing: doubt disturbs nothing": (CORE, "monitor.doubt | ", "", circuit("all_that_the_link_has")),
-    "sensing: its own ring is a load": (
-        CONTROL,
-        "if self._law.skips else",
-        "if True else",
-        circuit("every_size and 19"),
-    ),
-    "sensing: never rests": (CONTROL, "gone |= charged", "pass", regression("transmitter_rests")),
-    "sensing: deaf to a light load": (
-        CONTROL,
-        "self.moved | loaded",
-        "loaded",
-        circuit("light_load"),
-    ),
-    "sensing: wire's stop ignored": (
+    "sensing: no time to boot": (FOLLOWING, "(booted | phase.ping_is_over)", "1", regression("wakes", WAKING)),
+    "sensing: no new boot after a short": (FOLLOWING, "unsafe & loaded & ~booted", "0", regression("wakes", WAKING)),
+    "sensing: the top stays up with no load": (CEILING, "self._law.idle_top", "self._law.top", model("ceiling")),
+    "sensing: the wire's stop is ignored": (
         CORE,
         "self._add_sensing(m, self._sensing, allowed, listener)",
         "self._add_sensing(m, self._sensing, self.enable, listener)",
-        regression("transmitter_wire", "regulator.link=true"),
+        regression("wire", SUPPLY),
     ),
-    "waking: a ping too weak": (
-        CONTROL,
-        "law.ping.density",
-        "law.ping.density // 8",
-        regression("transmitter_wakes", "regulator.boot_time=10ms"),
+    "sensing: wrong reports do not stop it": (CEILING, " & ~self.status.mistrusted", "", regression("misfit", SUPPLY)),
+    "sensing: a misfit raises the top": (REPORTS, "fits & patient)", "patient)", model("supply_loop")),
+    "sensing: a stuck voltage is believed": (REPORTS, "misfit | stuck", "misfit", model("supply_loop")),
+    "sensing: a battery's power rises unanswered": (REPORTS, "~falls & patient", "~falls", model("charger_loop")),
+    "sensing: a serial sum has no carry": (
+        "rtl/transmitter/serial.py",
+        "a.bit ^ b.bit ^ carry",
+        "a.bit ^ b.bit",
+        model("supply_loop"),
     ),
-    "waking: hands over at once": (
-        CONTROL,
-        "found.eq(keeps_its_short)",
-        "found.eq(~high)",
-        waking("wakes_and"),
+    "reports: the C file has another CRC": (
+        "export/firmware.py",
+        "feedback ? 0x1021u",
+        "feedback ? 0x8005u",
+        unit("export/test_firmware.py", "compiled_file"),
     ),
-    "waking: no stop for diodes": (CONTROL, "unsafe & loaded & ~booted", "0", waking("a_short")),
-    "waking: a battery waits too": (CONTROL, "found.eq(keeps_its_short)", "found.eq(0)", waking("a_battery")),
     "retry: never gives up": (RETRY, "strikes.eq(strikes + 1)", "strikes.eq(strikes)", circuit("keeps_coming_back")),
     "retry: strikes never forgiven": (RETRY, "self.cleared | trial.done", "self.cleared", circuit("keeps_coming_back")),
     "retry: pumps an open output": (RETRY, "& may_short ", "", circuit("half_lifted")),

@@ -32,11 +32,11 @@ def test_a_sensing_transmitter_passes(overrides):
 @pytest.mark.extended
 @pytest.mark.parametrize(
     ("name", "overrides", "count"),
-    [("window", (), 4), ("charger", (), 5), ("supply", ("bridges.primary=half", "tank.Vg=100V"), 5)],
+    [("window", (), 8), ("charger", (), 9), ("supply", ("bridges.primary=half", "tank.Vg=100V"), 10)],
     ids=["window", "charger", "half bridge"],
 )
 def test_a_transmitter_into_diodes_passes(name, overrides, count):
-    results = verify(into_diodes(name, *overrides), only="diodes")
+    results = verify(into_diodes(name, *overrides), only="transmitter")
     assert failures(results) == [] and len(results.checks) == count
 
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from tsepdm import Design, Side
 from tsepdm.design.design import regulation_of
+from tsepdm.design.transmitter.logic import CeilingParameters, ChargerParameters, FollowingParameters
 from tsepdm.spec.roles import role_of
-from tsepdm.spec.sections import SIDES
 from tsepdm.spec.spec import switched_sides
 
 if TYPE_CHECKING:
@@ -34,14 +34,10 @@ REGULATED_TESTS |= dict.fromkeys(
 )
 REGULATED_TESTS |= dict.fromkeys(("transmitter_follows", "transmitter_noise"), "wire")
 # And these on a sensing transmitter, which stands for the one that needs the wire.
-SENSING_TESTS = {
-    f"transmitter_{name}": "sensing"
-    for name in ("wakes", "pings", "tank", "rests", "model", "sensor", "overload", "wire")
-}
+_SENSING = ("tank", "misfit", "wire", "wakes", "dead_i1", "pings", "stop", "listens", "unloaded", "overload", "model")
+SENSING_TESTS = {f"transmitter_{name}": "sensing" for name in (*_SENSING, "dead_ig", "samples")}
 # And these on a receiver that has the feature.
 CHARGING_TESTS = dict.fromkeys(("receiver_charge_end", "receiver_crowbar"), "charging")
-# And these on a transmitter into diodes, alone.
-DIODE_TESTS = {f"diodes_{name}": "diodes" for name in ("tank", "reports", "model", "rests", "bursts")}
 _NEED_A_SECONDARY_CORE = ("locking", "signal_loss", "blanking", "tank_secondary_skipping")
 
 
@@ -49,21 +45,34 @@ def tests_for(design: Design) -> list[str]:
     """Those that have a core to test."""
     diodes = "secondary" not in switched_sides(design.spec)
     names = [name for name in TESTS if not (diodes and name in _NEED_A_SECONDARY_CORE)]
-    primary, secondary = (role_of(design.spec, side) for side in SIDES)
-    if primary.has_ceiling:
-        return [*(name for name in DIODE_TESTS if primary.hears_reports or name != "diodes_reports"), *names]
+    sensing = _sensing_tests(design)
+    secondary = role_of(design.spec, "secondary")
     if not secondary.regulates:
-        return names
+        return [*sensing, *names]
     features = regulation_of(design).logic.charge, secondary.protects_battery
-    names = [*(name for name, present in zip(CHARGING_TESTS, features, strict=True) if present), *names]
-    if not primary.senses_i1:
-        return [*REGULATED_TESTS, *names]
+    charging = (name for name, present in zip(CHARGING_TESTS, features, strict=True) if present)
+    regulated = (name for name, module in REGULATED_TESTS.items() if module != "wire" or not sensing)
+    return [*sensing, *regulated, *charging, *names]
+
+
+def _sensing_tests(design: Design) -> list[str]:
+    if not design.transmitter:
+        return []
+    logic = design.transmitter.logic
+    following = logic.law if isinstance(logic.law, FollowingParameters) else None
+    reports = logic.law.reports if isinstance(logic.law, CeilingParameters) else None
     has = {
-        "transmitter_wire": primary.wired,
-        "transmitter_wakes": design.spec.regulator.boot_time,
+        "misfit": reports,
+        "wire": role_of(design.spec, "primary").wired,
+        "wakes": following and following.ping and following.ping.waking,
+        "pings": not following or following.ping,
+        "listens": following and following.listening,
+        "unloaded": not following,
+        "overload": following,
+        "model": not isinstance(reports, ChargerParameters),  # whose top and limit never hold still, and have no port
+        "dead_ig": logic.meter,
     }
-    sensing = [name for name in SENSING_TESTS if has.get(name, True)]
-    return [*sensing, *(name for name, module in REGULATED_TESTS.items() if module != "wire"), *names]
+    return [name for name in SENSING_TESTS if has.get(name.removeprefix("transmitter_"), True)]
 
 
 def port_directions(cores: dict[Side, str], design: Design) -> dict[Side, dict[str, bool]]:

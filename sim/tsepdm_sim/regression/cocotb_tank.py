@@ -13,6 +13,7 @@ from tsepdm.spec.sections import SIDES
 from tsepdm.spec.spec import bridge_kind
 from tsepdm_sim.cosim.figures import Figures, measure
 from tsepdm_sim.cosim.plant import Plant, Table, plant_library, plant_settings
+from tsepdm_sim.cosim.run import regulated_settings
 from tsepdm_sim.cosim.scenario import Scenario, require_fixed_circuit
 
 Handle = Any  # a one-bit signal of the design under test
@@ -34,7 +35,7 @@ class CocotbTank:
 
     Each list of gates is `ah, al, bh, bl`; a half bridge may leave out the last two, and a secondary of diodes needs
     neither gates nor `zc`. One period of `clock` counts as one of the design's clock, whatever its simulated length.
-    Of `scenario`, the true parts, the comparator and the load are used.
+    Of `scenario`, the true parts, the comparator, the load and the errors of a transmitter's sensors are used.
     """
 
     def __init__(
@@ -56,7 +57,8 @@ class CocotbTank:
                 raise InputError(f"give four gates for the {side}, in the order ah, al, bh, bl")
         if zc is None and bridge_kind(design.spec, "secondary").switched:
             raise InputError("give zc, the secondary's comparator input; only diodes need none")
-        self._plant = Plant(plant_library(), plant_settings(design, scenario) | {"record": True})
+        sensors = regulated_settings(design, scenario) if design.transmitter else {}
+        self._plant = Plant(plant_library(), plant_settings(design, scenario) | sensors | {"record": True})
         self._clock, self._gates = clock, dict(enumerate(primary_gates)) | dict(enumerate(secondary_gates, 4))
         self._sensors = [zc, primary_fault, secondary_fault]
         self._gate_bits = self._origin = self._period = 0
@@ -100,6 +102,11 @@ class CocotbTank:
         """The current that flows from the output capacitor into the load, in amperes."""
         self._catch_up()
         return self._plant.reading("load_current")
+
+    def sample_currents(self) -> tuple[int, int]:
+        """The codes for a sensing transmitter's `i1` and `ig`, behind their filters. Each is 0 with no such sensor."""
+        self._catch_up()
+        return int(self._plant.reading("i1")), int(self._plant.reading("ig"))
 
     @property
     def shoot_through(self) -> bool:

@@ -28,7 +28,6 @@ from tsepdm_sim.cosim.simulation import without_regulator, without_sensing
 from tsepdm_sim.regression.alone import c_library, sides_alone, verilog_alone
 from tsepdm_sim.regression.catalogue import (
     CHARGING_TESTS,
-    DIODE_TESTS,
     JOB_FILE,
     REGULATED_TESTS,
     SENSING_TESTS,
@@ -46,7 +45,7 @@ from tsepdm_sim.regression.simulators import (
     cocotb_has_verilator,
 )
 
-_MODULES = TESTS | REGULATED_TESTS | SENSING_TESTS | CHARGING_TESTS | DIODE_TESTS
+_MODULES = TESTS | REGULATED_TESTS | SENSING_TESTS | CHARGING_TESTS
 _TRACED_CLOCKS = 20_000  # before a failure. The whole of a long test would take gigabytes.
 _TRACE_FILE = "trace.vcd"
 
@@ -175,13 +174,11 @@ def top_module(cores: dict[Side, str], design: Design | None = None, *, traced: 
 def _groups(design: Design, names: list[str]) -> Iterator[tuple[list[str], Design, dict[Side, str]]]:
     """The tests that share a test bench, the design that is built for them, and its core on each side."""
     open_loop: dict[Side, str] = {side: side for side in switched_sides(design.spec)}
-    regulating: dict[Side, str] = {"primary": "transmitter", "secondary": "receiver"}
-    into_diodes: dict[Side, str] = {"primary": "transmitter"}
+    regulating = {side: "transmitter" if side == "primary" else "receiver" for side in open_loop}
     has_receiver = role_of(design.spec, "secondary").regulates
     for tests, tested, cores in (
         (TESTS, without_regulator(design), open_loop),
         (REGULATED_TESTS, without_sensing(design) if has_receiver else design, regulating),
-        (DIODE_TESTS, design, into_diodes),
         (SENSING_TESTS | CHARGING_TESTS, design, regulating),
     ):
         if chosen := [name for name in names if name in tests]:

@@ -47,7 +47,8 @@ class Crest(wiring.Component):
 
         needed = pipeline.follow("needed", excess.value + logic.pulse, excess)
         m.d.sync += [
-            self.withhold.eq(self.pinging & (room < needed.value)),
+            # Just after a heavy load, the usual number is so large that it would excuse a pulse above the top.
+            self.withhold.eq(self.pinging & (room[-1] | (room < needed.value))),
             self.overrun.eq(room[-1] & at_least(~room[:-1], logic.above)),
         ]
         return m

@@ -46,8 +46,11 @@ class PowerMeter(wiring.Component):
             read = pipeline.capture("read", self.current.i1[2:])
             square = multiply(m, "square", read.value, self.current.i1[4:], self.current.sample)
             loss = pipeline.scale("loss", square, logic.loss_gain)
-            loss = Term(loss.value[logic.fraction_bits :][:CODE_BITS], loss.ready)
+            most = logic.loss_gain << len(square.value) >> logic.fraction_bits
+            loss = Term(loss.value[logic.fraction_bits :][: most.bit_length()], loss.ready)
             surplus = pipeline.subtract("over_loss", surplus, loss)
+            if logic.floor + most > 1 << CODE_BITS:  # a primary can lose more than the scale of ig
+                surplus = pipeline.clip("on_scale", surplus, CODE_BITS + 1)
         surplus = pipeline.store(self.power.surplus, surplus.value, surplus)
 
         credit = Signal(range(logic.stored))

@@ -3,7 +3,6 @@
 import functools
 import itertools
 import logging
-import math
 import pickle
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
@@ -131,9 +130,9 @@ class Bench:
 
     async def assert_holds(self, core: Core, levels: tuple[int, ...], clocks: int, why: str) -> None:
         assert core.levels() == levels, f"{core.side}: the gates are {core.levels()} {why}"
-        changes = [self.watch(gate) for gate in core.gates]
+        changes = self.watch(*core.gates)
         await self.clocks(clocks)
-        assert not any(changes), f"{core.side}: the gates move {why}"
+        assert not changes, f"{core.side}: the gates move {why}"
 
     async def within(self, clocks: float, awaitable: Any, what: str) -> Any:
         try:
@@ -141,16 +140,17 @@ class Bench:
         except TimeoutError:
             raise AssertionError(f"waited {clocks:.0f} clocks for {what}") from None
 
-    def watch(self, signal: Any) -> list[tuple[int, int]]:
-        """A list that gains the clock and the new value at each change of `signal`."""
+    def watch(self, *signals: Any) -> list[tuple[int, int]]:
+        """A list that gains the clock and the new value at each change of any of them."""
         changes = []
 
-        async def follow() -> None:
+        async def follow(signal: Any) -> None:
             while True:
                 await signal.value_change
                 changes.append((self.now, int(signal.value)))
 
-        cocotb.start_soon(follow())
+        for signal in signals:
+            cocotb.start_soon(follow(signal))
         return changes
 
     def report(self, figures: str) -> None:
@@ -219,13 +219,16 @@ async def start_tank(bench: Bench, scenario: Scenario | None = None) -> CocotbTa
 
 
 async def leave_reset(bench: Bench) -> None:
-    """With both cores enabled, the spec's voltage as the target, no current limit, and the link idle."""
+    """With all cores enabled, the link idle, and the spec's voltage as the target. A receiver has no current limit."""
     await FallingEdge(bench.dut.clk)
     for core in bench.cores:
         core.assert_defined()
         core.enable.value = 1
     bench.dut.rst.value, bench.primary.link_rx.value = 0, 1
-    bench.secondary.vo_target.value, bench.secondary.io_limit.value = regulation_of(bench.design).vo_target, NO_LIMIT
+    regulator, core = regulator_of(bench.design), bench.cores[-1]
+    if "vo_target" in core.ports:
+        core.vo_target.value = regulator.vo_target
+        core.io_limit.value = regulator.io_limit if core is bench.primary else NO_LIMIT
 
 
 async def give_sample(bench: Bench, vo: int, io: int, clocks: int) -> None:
@@ -259,17 +262,17 @@ def strobe_i1(bench: Bench) -> Task[None]:
     return Clock(bench.primary.sample, period * clock, "ps", impl="gpi", period_high=clock).start()
 
 
-async def sense_i1(bench: Bench, tank: CocotbTank, full_scale: float, sensor_time: float = 0.0) -> None:
-    """The amplitude, from two looks a quarter period apart, through the sensor's filter."""
-    period, quarter, reading = regulator_of(bench.design).logic.sample_clocks, bench.half_period // 2, 0.0
-    share = 1 - math.exp(-max(period, quarter + 1) / bench.timing.clock / sensor_time) if sensor_time else 1.0
+async def sense_currents(bench: Bench, tank: CocotbTank) -> None:
+    """Hand the transmitter the codes of the tank's sensors, as late as its ADC would."""
+    regulator, transmitter = regulator_of(bench.design), bench.primary
+    period = regulator.logic.sample_clocks
     strobe_i1(bench)
+    await bench.clocks(max(period - round(regulator.sensor_path.delay * bench.timing.clock), 1))
     while True:
-        first = tank.i1
-        await bench.clocks(quarter)
-        reading += share * (math.hypot(first, tank.i1) - reading)
-        bench.primary.i1.value = min(round(reading / full_scale * (NO_LIMIT + 1)), NO_LIMIT)
-        await bench.clocks(max(period - quarter, 1))
+        transmitter.i1.value, ig = tank.sample_currents()
+        if "ig" in transmitter.ports:
+            transmitter.ig.value = ig
+        await bench.clocks(period)
 
 
 async def send_bytes(bench: Bench, data: Iterable[int], *, speed: float = 1.0, pause_bits: int = 0) -> None:

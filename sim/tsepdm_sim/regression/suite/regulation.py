@@ -24,7 +24,6 @@ from tsepdm_sim.regression.suite.bench import (
     keep_asking,
     leave_reset,
     listen,
-    sense_i1,
     start_tank,
 )
 
@@ -151,18 +150,16 @@ async def _connect(source: Any, sink: Any) -> None:
 async def receiver_tank(bench: Bench) -> None:
     """From cold to the set point, with noisy samples. Then the voltage sensor reads 0."""
     transmitter, receiver, regulation = bench.primary, bench.secondary, regulation_of(bench.design)
-    scales, noise, sensing = regulation.scales, np.random.default_rng(1), bench.design.transmitter
+    scales, noise = regulation.scales, np.random.default_rng(1)
     # Only a lighter resistor lets the link lift the output as far as the comparator.
     resistance = max(heaviest_load(bench.design), 1.1 * regulation.overvoltage / regulation.most_current)
     tank = await start_tank(bench, Scenario(load_resistance=resistance if resistance < math.inf else "open"))
     await leave_reset(bench)
     receiver.io_limit.value = limit = regulation.io_limit if regulation.charging else NO_LIMIT
     await bench.clocks(4)
-    if sensing:
-        cocotb.start_soon(sense_i1(bench, tank, sensing.current_full_scale))
     if role_of(bench.design.spec, "primary").wired:
         cocotb.start_soon(_connect(receiver.link_tx, transmitter.link_rx))
-    elif not sensing:
+    else:
         keep_asking(bench, FULL_DENSITY >> REQUEST_SHIFT)
     model, waking = LoopModel(regulation.logic.loop), _Waking(bench)
 
@@ -187,7 +184,7 @@ async def receiver_tank(bench: Bench) -> None:
                 break
         return np.array([voltages, currents])
 
-    settling = sensing.settling_time if sensing else regulation.settling_time
+    settling = regulation.settling_time
     volts, amperes = await run(bench.timing.start_up_time + 4 * frame_clocks(bench) / bench.timing.clock + settling, 1)
     for core in bench.cores:
         assert not core.faulted.value, f"the {core.side} tripped as it started, with the output at {volts[-1]:.4g} V"

@@ -1,320 +1,447 @@
-"""The sensing transmitter, against currents that the tests make up, and around the tank."""
+"""The sensing transmitter with either law, against currents and reports that the tests make up, and around the tank."""
 
+import itertools
 import math
 import random
 from typing import Any
 
 import cocotb
 import numpy as np
-from cocotb.task import Task
 from cocotb.triggers import RisingEdge
 
 from tsepdm import FULL_DENSITY, State
-from tsepdm.design.design import regulation_of
+from tsepdm.design.design import regulator_of
 from tsepdm.design.receiver.logic import (
     CODE_BITS,
     FRAMES_TO_START,
     LOOP_CLOCKS,
-    MISSED_SAMPLES,
     NO_LIMIT,
+    REPORT,
+    encode_report,
     encode_request,
 )
-from tsepdm.design.transmitter.logic import Activity
-from tsepdm.design.transmitter.sensing import FollowingTransmitter
-from tsepdm.rtl.transmitter.ceiling import CeilingModel
-from tsepdm.rtl.transmitter.sensing import FollowerModel
+from tsepdm.design.transmitter.logic import (
+    CREEP_BITS,
+    MISFITS_TO_STOP,
+    PATIENCE,
+    REPORT_CLOCKS,
+    SUPPLY_READING,
+    Activity,
+    CeilingParameters,
+    ChargerParameters,
+    FollowingParameters,
+)
+from tsepdm.rtl.transmitter.model import CeilingModel, FollowerModel, first_limit, first_top
 from tsepdm.spec.roles import role_of
+from tsepdm_sim.cosim.scenario import Scenario
 from tsepdm_sim.experiments.regulator import ADC_NOISE
+from tsepdm_sim.regression.cocotb_tank import CocotbTank
 from tsepdm_sim.regression.suite.bench import (
     OPEN,
     Bench,
     bench_test,
-    frame_clocks,
     give_i1,
-    keep_asking,
+    give_sample,
     leave_reset,
     send_bytes,
+    sense_currents,
     start_tank,
     strobe_i1,
 )
 
 _STOP_CLOCKS = 3
-_STRETCH = 400  # samples
-_DOUBTED = 8
-_LOOKS = 8  # at the tank's current, in a half cycle
-_HELD = 0.005
+_SETTLING, _FORGETTING = 10, 50  # time constants of the law's filter: to settle, and to forget its state to the bit
+_MOST_TANK_TIME, _TANK_REPORTS = 0.08, 6
+_HELD, _MOST_CURRENT = 0.005, 1.1
+
+_Readings = list[tuple[float, float]]  # of the output's voltage and current
 
 
-def _transmitter(bench: Bench) -> FollowingTransmitter:
-    assert isinstance(bench.design.transmitter, FollowingTransmitter), (
-        "the design has no transmitter that follows a receiver"
-    )
-    return bench.design.transmitter
+class _Link:
+    """Stands in for the sensors and the wire. It begins as a receiver that takes power at a low i1, and reports that.
+
+    `ripple` shows that the sensor of i1 is alive. `unreported` is a part of ig that the receiver does not get.
+    """
+
+    def __init__(self, bench: Bench) -> None:
+        assert bench.design.transmitter
+        self.bench, self.core, self.regulator = bench, bench.primary, regulator_of(bench.design)
+        self.design = bench.design.transmitter
+        self.logic = logic = self.design.logic
+        self.reports = logic.law.reports if isinstance(logic.law, CeilingParameters) else None
+        self.i1, self.ripple = 0, 1 << max(logic.movement_bits, logic.listening_bits)
+        self.ig, self.unreported = logic.meter.floor + 2 * logic.meter.light + SUPPLY_READING if logic.meter else 0, 0
+        self.vo = self.regulator.vo_target - 4 * self.reports.band if self.reports else 0
+        self.asks, self.is_silent = True, not role_of(bench.design.spec, "primary").wired
+        # Times, in clocks.
+        self.tick, self.sample = 1 << logic.tick_bits, self.regulator.logic.sample_clocks
+        self.settling = _SETTLING * self.sample << max(logic.law.filter_shifts)
+        self.frame = (REPORT.size + 1) * self.regulator.logic.wire.slot_clocks
+        interval = bench.design.spec.regulator.report_interval * bench.timing.clock
+        self.interval = max(round(interval), self.frame) if self.reports else self.frame
+
+    async def start(self) -> "_Link":
+        await leave_reset(self.bench)
+        self.strobe, self.sensors = strobe_i1(self.bench), cocotb.start_soon(self._sense())
+        cocotb.start_soon(self.keep_sending())
+        return self
+
+    async def _sense(self) -> None:
+        for is_high in itertools.cycle((False, True)):
+            self.core.i1.value = self.i1 + is_high * self.ripple
+            if self.logic.meter:
+                self.core.ig.value = min(self.ig + self.unreported, NO_LIMIT)
+            await self.bench.clocks(max(self.logic.still_ticks * self.tick // 4, self.sample))
+
+    async def keep_sending(self) -> None:
+        for count in itertools.count(1):
+            began = self.bench.now
+            await send_bytes(self.bench, b"" if self.is_silent else self._frame(count))
+            await self.bench.clocks(max(began + self.interval * (count >= FRAMES_TO_START) - self.bench.now, 1))
+
+    def _frame(self, count: int) -> bytes:
+        if not (reports := self.reports):
+            return encode_request(int(self.asks))
+        received = (self.ig << reports.fraction_bits + 1) // (reports.most_gain + reports.least_gain)
+        vo = self.vo - 3 * (count % 2) * isinstance(reports, ChargerParameters)  # or it would be taken for stuck
+        return encode_report(vo, min((received << CODE_BITS) // (vo + reports.drop), NO_LIMIT), asks=self.asks)
+
+    async def glide(self, code: int) -> None:
+        """Too slowly for the stop to foresee its level."""
+        while self.i1 != code:
+            self.core.i1.value = self.i1 = min(code, self.i1 + 2 * self.ripple)
+            await self.bench.clocks(self.sample)
+
+    async def reach(self, activity: Activity, clocks: float = 0) -> None:
+        """Within that time, beside what the wire and a start may take."""
+        start = self.bench.design.spec.protection.precharge * self.bench.timing.clock + 8 * self.tick
+        timeout = clocks + start + (FRAMES_TO_START + 1) * self.frame + 2 * self.interval
+        await self.bench.until(self.core.activity, activity, timeout, f"the activity {activity.name}")
+        await self.bench.clocks(1)
+
+    @property
+    def ping(self) -> int:
+        """Its time runs once the density has crept up."""
+        return self.logic.ping_ticks * self.tick + (self.logic.crest.creep_clocks << CREEP_BITS) + self.settling
+
+    async def power(self) -> "_Link":
+        await self.start()
+        await self.reach(Activity.POWERING, self.ping)
+        return self
+
+    async def assert_whole_rest(self) -> None:
+        """Whatever `enable` does meanwhile."""
+        began, interval = self.bench.now, self.logic.rest_ticks * self.tick
+        for level in (0, 1):
+            await self.bench.clocks(self.bench.half_period)
+            self.core.enable.value = level
+        await self.bench.assert_holds(self.core, OPEN, began + interval - self.bench.now - self.tick, "in a rest")
+        await self.bench.until(self.core.state, State.SOFT_START, self.ping + 2 * self.interval, "the next ping")
+
+    def assert_is(self, activity: Activity, why: str) -> None:
+        assert (got := Activity(int(self.core.activity.value))) == activity, f"it is {got.name} {why}"
+        if activity in (Activity.RESTING, Activity.SENSOR_FAILED):
+            assert self.core.levels() == OPEN and not self.core.faulted.value, f"it does not rest {why}"
+
+    def count_pulses(self) -> list[tuple[int, int]]:
+        """It gains two changes for each."""
+        return self.bench.watch(*(high for high, _ in self.core.legs))
 
 
-def _clocks(bench: Bench, seconds: float) -> int:
-    return math.ceil(seconds * bench.timing.clock)
-
-
-def _code(bench: Bench, amperes: float) -> int:
-    return min(max(round(amperes / _transmitter(bench).current_full_scale * 2**CODE_BITS), 0), NO_LIMIT)
-
-
-async def _start(bench: Bench) -> Task[None] | None:
-    """Leave reset, with requests on the wire if there is one. Returns what sends those."""
-    await leave_reset(bench)
-    return keep_asking(bench, 1) if role_of(bench.design.spec, "primary").wired else None
-
-
-def _ripple(bench: Bench, code: int) -> Task[None]:
-    """A live sensor at about that code. A receiver that could be booting first shows by its short that it is awake."""
-    logic = _transmitter(bench).logic
-
-    async def wobble() -> None:
-        while True:
-            for step in (0, 2 << logic.movement_bits):
-                is_shorted = logic.waking and int(bench.primary.activity.value) != Activity.POWERING
-                bench.primary.i1.value = step if is_shorted else code + step
-                await bench.clocks(logic.still_ticks << logic.tick_bits - 2)
-
-    return cocotb.start_soon(wobble())
-
-
-async def _glide(bench: Bench, code: int) -> None:
-    """Too slowly for the stop to foresee its level."""
-    for value in range(int(bench.primary.i1.value), code, 4 << _transmitter(bench).logic.movement_bits):
-        bench.primary.i1.value = value
-        await bench.clocks(regulation_of(bench.design).logic.sample_clocks)
-
-
-async def _reach(bench: Bench, activity: Activity, seconds: float) -> None:
-    frames = (FRAMES_TO_START + 2) * frame_clocks(bench) * role_of(bench.design.spec, "primary").wired
-    timeout = 1.02 * _clocks(bench, seconds) + frames + (4 << _transmitter(bench).logic.tick_bits)
-    await bench.until(bench.primary.activity, activity, timeout, f"the activity {activity.name}")
-    await bench.clocks(1)
-
-
-async def _first_pulse(bench: Bench) -> None:
-    await _reach(bench, Activity.PINGING, 0)
-    await bench.within(_clocks(bench, _transmitter(bench).ping_time), RisingEdge(bench.primary.gate_ah), "a pulse")
-    await bench.clocks(1)
-
-
-@bench_test
-async def transmitter_model(bench: Bench) -> None:
-    transmitter, logic, rng = bench.primary, _transmitter(bench).logic, random.Random(1)
-    model, densities, i1, doubts = FollowerModel(logic), set(), 0, 0
-    await _start(bench)
-    while not int(transmitter.activity.value):
-        await give_i1(bench, 0, LOOP_CLOCKS)
-    while logic.waking and int(transmitter.activity.value) != Activity.POWERING:
-        await give_i1(
-            bench, i1 := rng.randint(0, 4 << logic.movement_bits), regulation_of(bench.design).logic.sample_clocks
-        )
-        assert model.density(i1) and not model.stops(i1) and int(transmitter.activity.value), "it does not hand over"
-    working = (2 * logic.light, logic.full_above + 50, logic.full_until + 30, logic.full_until - 50, 0)
-    levels = (*(min(level, logic.overload - 20) for level in working), NO_LIMIT)  # an overload would end the ping
-    for number, level in enumerate(np.repeat(levels, _STRETCH << max(logic.fraction_bits - 5, 0)).tolist()):
-        i1 = min(max(i1 + min(max(level - i1, -40), 40) + rng.randint(-20, 20), 0), NO_LIMIT)
-        await give_i1(bench, i1, LOOP_CLOCKS)
-        stopped = int(transmitter.activity.value) == Activity.RESTING
-        density, got = model.density(i1), int(transmitter.d1.value)
-        stops = model.stops(i1) or model.is_unsafe
-        assert stopped == stops, f"sample {number}, of {i1}: it {'stops' if stopped else 'runs on'}"
-        if stopped:
-            break
-        doubts += not got  # at the first pulse, until the sensor has moved
-        assert got == density or (not got and doubts <= _DOUBTED), f"sample {number}: d1 is {got}, not {density}"
-        densities.add(density)
-    assert stopped and {logic.lowest, FULL_DENSITY} <= densities, "the stimulus did not reach the limits"
-    bench.report(f"{number} densities and the stop equal the model's")
-
-
-@bench_test
-async def transmitter_wakes(bench: Bench) -> None:
-    """The ceiling sets d1 as its model does, until the current has been up for a whole boot since its last dip."""
-    transmitter, asked, rng = bench.primary, _transmitter(bench), random.Random(2)
-    logic, period = asked.logic.waking, regulation_of(bench.design).logic.sample_clocks
-    assert logic, "the receiver does not boot"
-    model, densities, noise = CeilingModel(logic.ceiling), set[int](), 2 << asked.logic.movement_bits
-    is_dense = False
-    await _start(bench)
-    await _reach(bench, Activity.PINGING, 0)
-
-    async def hold(level: int, seconds: float, *, is_waking: bool = True) -> None:
-        nonlocal is_dense
-        for _ in range(_clocks(bench, seconds) // period):
-            await give_i1(bench, i1 := level + rng.randint(0, noise), period)
-            density, got = model.density(i1, logic.i1_limit, logic.drive_limit), int(transmitter.d1.value)
-            runs = int(transmitter.state.value) == State.RUN
-            is_dense = runs and model.headroom >= (logic.dense_until if is_dense else logic.dense_from)
-            if is_waking and runs and densities:
-                expected = density if is_dense else 0
-                assert got == expected, f"at a headroom of {model.headroom}, d1 is {got}, not {expected}"
-            if runs:
-                densities.add(got)
-
-    tick = (1 << asked.logic.tick_bits) / bench.timing.clock
-    dip, boot, up = 2 * logic.rise_ticks * tick, logic.boot_ticks * tick, logic.awake + 1
-    for level, seconds in ((0, dip), (logic.i1_limit, boot / 4), (up, boot / 4), (0, dip), (up, 0.97 * boot)):
-        await hold(level, seconds)
-    assert 0 in densities and len(densities) > 2, "the stimulus did not reach the limits"
-    await hold(up, 0.03 * boot + dip + asked.ping_time - asked.waking_time, is_waking=False)
-    assert int(transmitter.activity.value) == Activity.POWERING, "it does not hand over after a boot"
-    bench.report(f"{len(densities)} densities equal the model's, and it hands over {boot * 1e3:.1f} ms after a dip")
+def _law(link: _Link) -> Any:
+    """The catalogue runs a test only for the law that it is about."""
+    return link.logic.law
 
 
 @bench_test
 async def transmitter_pings(bench: Bench) -> None:
-    """A current at the stop level opens the bridge for a whole interval, whatever `enable` does meanwhile."""
-    transmitter, asked = bench.primary, _transmitter(bench)
-    await _start(bench)
-    strobe_i1(bench)
-    ripple = _ripple(bench, 0)
-    await _first_pulse(bench)
-    ripple.cancel()
-    transmitter.i1.value = _code(bench, asked.stop_current)
-    await RisingEdge(transmitter.sample)
-    await bench.clocks(_STOP_CLOCKS)
-    assert transmitter.levels() == OPEN and not transmitter.faulted.value, "it drives on at its stop level"
-    stopped, states = bench.now, bench.watch(transmitter.state)
-    transmitter.i1.value = 0
-    for level in (0, 1):
-        await bench.clocks(bench.half_period)
-        transmitter.enable.value = level
-    await _reach(bench, Activity.PINGING, asked.ping_interval)
-    await bench.clocks(3 * bench.half_period)
-    rest = (states[0][0] - stopped) / bench.timing.clock
-    assert states[0][1] == State.PRECHARGE and rest >= asked.ping_interval, f"it pings again after {rest:.4g} s"
-    bench.report(f"pings {rest * 1e3:.2f} ms after a stop")
+    """With no load or no sign of life, and no room for a pulse under the top: it sends none, and rests."""
+    link = _Link(bench)
+    if isinstance(law := _law(link), CeilingParameters):
+        top, link.ig, link.vo = law.idle_top, 0, 3
+    else:
+        top = law.ping.top
+    link.i1 = top - link.logic.crest.pulse // 2
+    await link.start()
+    bench.primary.enable.value = 0
+    await bench.clocks(4 * link.sample)  # the first one leaps up from the reset's 0
+    bench.primary.enable.value = 1
+    pulses, activities = link.count_pulses(), bench.watch(bench.primary.activity)
+    await link.reach(Activity.PINGING)
+    await link.reach(Activity.RESTING, link.ping)
+    assert not pulses, "it sends a pulse that could take i1 past the top"
+    assert len(activities) == 2, "it powers with no receiver"
+    link.i1 = 0
+    await link.assert_whole_rest()
 
 
 @bench_test
-async def transmitter_rests(bench: Bench) -> None:
-    """With a receiver that takes nothing. Its current then rings with the transmitter's own skips alone."""
-    transmitter, asked = bench.primary, _transmitter(bench)
-    await _start(bench)
-    strobe_i1(bench)
-    ripple = _ripple(bench, 0)
-    await _reach(bench, Activity.POWERING, asked.ping_time)
-    await bench.until(transmitter.d1, FULL_DENSITY, _clocks(bench, asked.time_to_rest), "it to listen")
-    ripple.cancel()
-    await _reach(bench, Activity.RESTING, asked.time_to_rest)
-    assert transmitter.levels() == OPEN and not transmitter.faulted.value, "it does not rest"
+async def transmitter_stop(bench: Bench) -> None:
+    """A current at the stop level opens the bridge for a whole interval. So does one that is about to get there."""
+    link = await _Link(bench).power()
+    core, logic = link.core, link.logic
+
+    async def leap(code: int, clocks: int) -> None:
+        link.sensors.cancel()
+        core.i1.value = link.i1 = code
+        await RisingEdge(core.sample)
+        await bench.clocks(clocks)
+        assert core.levels() == OPEN and not core.faulted.value, f"it drives on after a leap of i1 to code {code}"
+        core.i1.value = link.i1 = 0
+        await bench.clocks(4 * link.sample)
+
+    await leap(logic.stop, _STOP_CLOCKS)
+    await link.assert_whole_rest()
+    if logic.prediction_samples:
+        await leap(logic.stop // (1 + logic.prediction_samples) + 1, LOOP_CLOCKS)
 
 
 @bench_test
-async def transmitter_sensor(bench: Bench) -> None:
-    transmitter, asked = bench.primary, _transmitter(bench)
-    logic, working = asked.logic, _code(bench, asked.reference_current / 2)
-    timeout = 2 * ((logic.still_ticks + 1) << logic.tick_bits) / bench.timing.clock
-    await _start(bench)
-    strobe = strobe_i1(bench)
-    await _first_pulse(bench)
+async def transmitter_dead_i1(bench: Bench) -> None:
+    """A sensor that is dead from the start gets one pulse. One that dies later is found too."""
+    link = _Link(bench)
+    ripple, link.ripple, pulses = link.ripple, 0, link.count_pulses()
+    await link.start()
+    await link.reach(Activity.SENSOR_FAILED, link.ping)
+    link.assert_is(Activity.SENSOR_FAILED, "with a dead sensor")
+    assert len(pulses) == 2, f"it sends {len(pulses) // 2} pulses that its sensor does not show"
+    link.ripple = ripple
+    await link.reach(Activity.POWERING, link.logic.rest_ticks * link.tick + link.ping)
+    await bench.until(link.core.pulse, 1, link.ping + PATIENCE * link.interval, "a pulse")
+    await bench.clocks(link.logic.still_ticks * link.tick)
+    link.ripple, densities = 0, bench.watch(link.core.d1)
+    await link.reach(Activity.SENSOR_FAILED, 3 * link.logic.still_ticks * link.tick)
+    link.assert_is(Activity.SENSOR_FAILED, "with a sensor that sticks")
+    assert densities[-1][0] < bench.now - link.tick, "it does not disturb its density to test the sensor"
 
-    for code in (0, working, logic.full_above + 50):
-        await _glide(bench, code)
-        transmitter.i1.value = code
-        await _reach(bench, Activity.SENSOR_FAILED, timeout + asked.ping_time)
-        assert transmitter.levels() == OPEN and not transmitter.faulted.value, "a still sensor must only make it rest"
-        ripple = _ripple(bench, working)
-        await _reach(bench, Activity.POWERING, asked.ping_interval + asked.ping_time)
-        ripple.cancel()
-    await RisingEdge(transmitter.sample)
+
+@bench_test
+async def transmitter_dead_ig(bench: Bench) -> None:
+    link = _Link(bench)
+    assert link.logic.meter
+    link.ig, pulses, activities = 0, link.count_pulses(), bench.watch(link.core.activity)
+    await link.start()
+    await link.reach(Activity.SENSOR_FAILED, link.ping + PATIENCE * link.interval)
+    link.assert_is(Activity.SENSOR_FAILED, "with no supply current")
+    assert len(pulses) <= 2 * link.logic.meter.blind_pulses, f"it sends {len(pulses) // 2} pulses that ig does not show"
+    assert Activity.POWERING not in dict(activities).values(), "it powers with no supply current"
+
+
+@bench_test
+async def transmitter_samples(bench: Bench) -> None:
+    link = await _Link(bench).start()
+    await link.reach(Activity.PINGING)
+    await RisingEdge(link.core.sample)
     await bench.clocks(2)
-    strobe.cancel()
-    await bench.clocks(MISSED_SAMPLES * regulation_of(bench.design).logic.sample_clocks + _STOP_CLOCKS)
+    link.strobe.cancel()
+    await bench.clocks(link.logic.sample_timeout_clocks + _STOP_CLOCKS)
     strobe_i1(bench)
-    _ripple(bench, working)
-    await bench.clocks(_clocks(bench, timeout))
-    assert transmitter.levels() == OPEN and transmitter.faulted.value, "lost samples do not latch"
-    transmitter.clear.value = 1
-    await _reach(bench, Activity.PINGING, asked.ping_interval)
+    await bench.assert_holds(link.core, OPEN, link.settling, "after samples were lost")
+    assert link.core.faulted.value and link.core.activity.value == Activity.SENSOR_FAILED, "lost samples do not latch"
+    link.core.clear.value = 1
+    await link.reach(Activity.PINGING)
+
+
+@bench_test
+async def transmitter_model(bench: Bench) -> None:
+    """At the least time between samples. Reports are at the target and do not fit, so that they move nothing."""
+    link, rng = _Link(bench), random.Random(1)
+    core, law, logic = link.core, _law(link), link.logic
+    link.vo, link.unreported = link.regulator.vo_target, NO_LIMIT
+    await link.power()
+    link.strobe.cancel()
+    link.sensors.cancel()
+    model: CeilingModel | FollowerModel
+    if isinstance(law, FollowingParameters):
+        model, ends = FollowerModel(law), {law.lowest, FULL_DENSITY}
+        levels = [
+            min(each, law.overload - 40) for each in (law.full_above + 50, law.full_until + 30, law.full_until - 50, 0)
+        ]
+        warm_up, wait = law.full_until, law.ping.boot_ticks * link.tick if law.ping else 0
+    else:
+        model = CeilingModel(law)
+        if law.reports:
+            model.top, model.limit = first_top(law, link.regulator.vo_target), first_limit(law, link.regulator.io_limit)
+        levels = [max(model.top - law.span - 40, 0), model.top - model.limit // 2, model.top + link.ripple]
+        warm_up, wait, ends = levels[0], 0, {0, min(law.gain * model.limit, FULL_DENSITY)}
+
+    stretch, wait = _SETTLING << max(law.filter_shifts), wait + (logic.crest.release_clocks << CREEP_BITS)
+    unchecked = max(_FORGETTING << max(law.filter_shifts), wait // LOOP_CLOCKS)
+    i1, densities = 0, set()
+    for number, level in enumerate([warm_up] * unchecked + np.repeat(levels, stretch).tolist()):
+        i1 = min(level, i1 + link.ripple)
+        await give_i1(bench, sample := max(i1 + rng.randint(-link.ripple, link.ripple), 0), LOOP_CLOCKS)
+        density, got = model.density(sample), int(core.d1.value)
+        if number >= unchecked:
+            assert got == density, f"sample {number}, of {sample}: d1 is {got}, not {density}"
+            densities.add(got)
+    assert ends <= densities, "the stimulus did not reach the limits"
+    bench.report(f"{len(densities)} different densities equal the model's")
+
+
+@bench_test
+async def transmitter_unloaded(bench: Bench) -> None:
+    """Into diodes, it goes back to a ping as soon as i1 overruns the top, and its first rest after a load is brief."""
+    link = await _Link(bench).power()
+    law, logic = _law(link), link.logic
+    if (overrun := law.top + logic.crest.above + 1) + 4 * link.ripple * (1 + logic.prediction_samples) < logic.stop:
+        link.unreported = NO_LIMIT
+        await link.glide(overrun)
+        await bench.clocks(2 * link.sample)
+        link.assert_is(Activity.PINGING, "with i1 far above its top")
+    await link.glide(law.idle_top)
+    link.ig = link.unreported = 0
+    await link.reach(Activity.RESTING, link.ping)
+    idle = bench.now
+    await link.reach(Activity.PINGING, link.ping)
+    bench.report(f"it first rests for {(bench.now - idle) / bench.timing.clock * 1e3:.2f} ms")
 
 
 @bench_test
 async def transmitter_overload(bench: Bench) -> None:
     """A current above the heaviest load's starts a rest, and one just below it does not."""
-    transmitter, asked = bench.primary, _transmitter(bench)
-    logic, tick = asked.logic, (1 << asked.logic.tick_bits) / bench.timing.clock
-    if logic.overload + (8 << logic.movement_bits) * (1 + logic.prediction_samples) >= logic.stop:
+    link = await _Link(bench).power()
+    law, logic = _law(link), link.logic
+    if law.overload + 4 * link.ripple * (1 + logic.prediction_samples) >= logic.stop:
         bench.report("the stop level comes first")
         return
-    await _start(bench)
-    strobe_i1(bench)
-    ripple = _ripple(bench, logic.light)
-    await _reach(bench, Activity.POWERING, asked.ping_time)
-    if logic.waking:
-        ripple.cancel()
-        await _glide(bench, logic.waking.awake + 1)
-        ripple = _ripple(bench, max(logic.waking.awake, logic.light) + 1)
-        await bench.clocks(_clocks(bench, (logic.waking.boot_ticks + logic.waking.rise_ticks) * tick))
-    for code, activity in (
-        (logic.overload - (3 << logic.movement_bits), Activity.POWERING),
-        (logic.overload + 2, Activity.RESTING),
-    ):
-        ripple.cancel()
-        await _glide(bench, code)
-        ripple = _ripple(bench, code)
-        await bench.clocks(_clocks(bench, 2 * (logic.overload_ticks + logic.still_ticks) * tick))
-        assert int(transmitter.activity.value) == activity, f"at code {code} it is not {activity.name.lower()}"
+    await bench.clocks(1 + (law.ping.boot_ticks * link.tick if law.ping else 0))
+    for code, activity in (law.overload - link.ripple, Activity.POWERING), (law.overload + 4, Activity.RESTING):
+        await link.glide(code)
+        await bench.clocks((law.overload_ticks + 4) * link.tick + link.settling)
+        link.assert_is(activity, f"at code {code}")
+
+
+@bench_test
+async def transmitter_listens(bench: Bench) -> None:
+    """At the end of a charge, i1 is low, and still at d1 = 1."""
+    link = await _Link(bench).power()
+    listening = _law(link).listening
+    await bench.clocks((listening.light_ticks + listening.settle_ticks // 2) * link.tick)
+    link.ripple = 0
+    await link.reach(Activity.RESTING, (listening.settle_ticks + listening.listen_ticks) * link.tick)
+
+
+@bench_test
+async def transmitter_wakes(bench: Bench) -> None:
+    """A loaded receiver boots, and dips i1 as it locks. After a short, i1 must stay low until it has booted again."""
+    link = _Link(bench)
+    ping, meter = _law(link).ping, link.logic.meter
+    assert meter
+    high, boot, load = (ping.shorted + ping.waking.unsafe) // 2, ping.boot_ticks * link.tick, link.ig
+    await link.start()
+    await link.reach(Activity.PINGING)
+    began = bench.now
+    for code in (high, 0, high):
+        await link.glide(code)
+        await bench.clocks(ping.waking.dip_ticks * link.tick + link.settling // 2)
+    await link.reach(Activity.POWERING, boot)
+    assert bench.now - began >= boot, "it hands over before the receiver can have booted"
+    await link.glide(ping.waking.unsafe + 4)
+    await bench.clocks(link.settling)
+    link.assert_is(Activity.POWERING, "though the receiver has booted")
+
+    link.i1 = link.ig = 0
+    draining = meter.stored // meter.floor * link.sample + link.settling
+    await bench.clocks(draining + 2 * ping.waking.refill_ticks * link.tick)
+    link.ig = load
+    await link.glide(ping.waking.unsafe + 4)
+    await bench.until(link.core.activity, Activity.PINGING, draining, "a ping after a short")
 
 
 @bench_test
 async def transmitter_wire(bench: Bench) -> None:
-    """The wire still stops it, and has no say in d1."""
-    transmitter, asked = bench.primary, _transmitter(bench)
-    asking = await _start(bench)
-    strobe_i1(bench)
-    _ripple(bench, _code(bench, asked.reference_current))
-    await _reach(bench, Activity.POWERING, asked.ping_time)
-    assert asking and int(transmitter.d1.value) == FULL_DENSITY, "it follows the wire's density"
-    asking.cancel()
-    await send_bytes(bench, [0xFF], pause_bits=10)  # ends the byte that was cut off
-    await send_bytes(bench, encode_request(0))
-    await bench.clocks(bench.half_period)
-    assert transmitter.levels() == OPEN and int(transmitter.activity.value) == Activity.RESTING, "it does not stop"
+    """It runs only while the wire asks for that, but for a while to wake a silent receiver."""
+    link = _Link(bench)
+    link.is_silent = True
+    await link.start()
+    if waking := link.reports and link.reports.wake_ticks * link.tick:
+        await link.reach(Activity.POWERING, link.ping)
+        await link.reach(Activity.RESTING, waking)
+    await bench.assert_holds(link.core, OPEN, link.interval, "with a silent wire")
+    link.is_silent = False
+    await link.reach(Activity.POWERING, link.ping + FRAMES_TO_START * link.interval)
+    link.asks = False
+    await bench.until(link.core.requested, 0, link.interval + link.frame, "the frame that says stop")
+    await bench.clocks(2 * _STOP_CLOCKS)
+    link.assert_is(Activity.RESTING, "when told to stop")
+    link.asks = True
+    await link.reach(Activity.PINGING, FRAMES_TO_START * link.interval)
+    link.is_silent = True
+    await bench.clocks(link.regulator.logic.wire.timeout_clocks + link.frame)
+    link.assert_is(Activity.RESTING, "after the time-out")
+
+
+@bench_test
+async def transmitter_misfit(bench: Bench) -> None:
+    """Power that is sent and not received stops it after a few reports, until it is asked afresh."""
+    link = await _Link(bench).power()
+    await bench.clocks(link.interval)
+    link.unreported = NO_LIMIT
+    await bench.clocks((MISFITS_TO_STOP - 1) * link.interval)
+    link.assert_is(Activity.POWERING, "after too few reports that do not fit")
+    await bench.until(link.core.mistrusted, 1, 2 * link.interval + REPORT_CLOCKS, "it to mistrust the reports")
+    await bench.clocks(2 * _STOP_CLOCKS)
+    link.assert_is(Activity.RESTING, "though it mistrusts the reports")
+    link.unreported, link.asks = 0, False
+    await bench.until(link.core.mistrusted, 0, link.interval + link.frame, "it to forget them")
+
+
+async def _sense_output(bench: Bench, tank: CocotbTank, clocks: float) -> _Readings:
+    """For a regulating receiver. One that boots is disabled until its output has fed it for long enough."""
+    regulator, asked, noise = regulator_of(bench.design), bench.design.spec.regulator, np.random.default_rng(1)
+    scales, period, readings, unfed = regulator.scales, regulator.logic.sample_clocks, [], -math.inf
+    bench.secondary.io_limit.value = regulator.io_limit
+    for vo_noise, io_noise in noise.normal(0, ADC_NOISE, (round(clocks / period), 2)).tolist():
+        readings.append((volts := tank.output_voltage, amperes := tank.load_current))
+        if asked.boot_time:
+            unfed = bench.now if volts < asked.logic_from else unfed
+            bench.secondary.enable.value = bench.now >= unfed + asked.boot_time * bench.timing.clock
+        vo = scales.voltage_code(volts + scales.volts(vo_noise))
+        await give_sample(bench, vo, scales.current_code(amperes + scales.amperes(io_noise)), period)
+    return readings
+
+
+async def _report_output(link: _Link, tank: CocotbTank, clocks: float) -> _Readings:
+    """For diodes. If they report, each report is the mean since the last."""
+    scales, look, readings = link.regulator.scales, 7 * link.bench.half_period + 3, []
+    looks = link.interval // look
+    for number in range(round(clocks / look)):
+        readings.append((tank.output_voltage, tank.load_current))
+        if link.reports and number % looks == 0:
+            volts, amperes = np.mean(readings[-looks:], axis=0)
+            frame = encode_report(scales.voltage_code(volts), scales.current_code(amperes))
+            cocotb.start_soon(send_bytes(link.bench, frame * (1 if number else FRAMES_TO_START)))
+        await link.bench.clocks(look)
+    return readings
 
 
 @bench_test
 async def transmitter_tank(bench: Bench) -> None:
-    """Both cores around the tank and the spec's load, from cold, with noise on all samples."""
-    transmitter, receiver, regulation, asked = (
-        bench.primary,
-        bench.secondary,
-        regulation_of(bench.design),
-        _transmitter(bench),
-    )
-    tank = await start_tank(bench)
-    await _start(bench)
-    receiver.io_limit.value = regulation.io_limit
-    noise, scales, period = np.random.default_rng(1), regulation.scales, regulation.logic.sample_clocks
-    looks = max(round(_LOOKS * period / bench.half_period), 1) + 1
-    gaps = np.diff(np.linspace(1, period, looks + 1).round()).astype(int).tolist()
-    share = 1 - math.exp(-period / looks / bench.timing.clock / asked.sensor_time) if asked.sensor_time else 1.0
-    rectified, readings = 0.0, []
+    """Around the tank and the spec's load, from cold, with noisy samples. With reports, only for the first few."""
+    link, tank = _Link(bench), await start_tank(bench, Scenario(adc_noise=ADC_NOISE))
+    regulator, has_receiver, clock = link.regulator, len(bench.cores) > 1, bench.timing.clock
+    await leave_reset(bench)
+    cocotb.start_soon(sense_currents(bench, tank))
+    if has_receiver:
+        cocotb.start_soon(link.keep_sending())
+        readings = await _sense_output(bench, tank, (bench.timing.start_up_time + link.design.settling_time) * clock)
+    else:
+        clocks = _TANK_REPORTS * link.interval if link.reports else regulator.settling_time * clock
+        readings = await _report_output(link, tank, min(clocks, _MOST_TANK_TIME * clock))
 
-    def strobe(level: int) -> None:
-        transmitter.sample.value = receiver.sample.value = level
-
-    samples = round((bench.timing.start_up_time + asked.settling_time) * regulation.sample_rate)
-    errors: list[Any] = noise.normal(0, ADC_NOISE, (samples, 3)).tolist()
-    for i1_noise, vo_noise, io_noise in errors:
-        readings.append((volts := tank.output_voltage, amperes := tank.load_current))
-        transmitter.i1.value = _code(bench, rectified + i1_noise * asked.current_full_scale / 2**CODE_BITS)
-        receiver.vo.value = scales.voltage_code(volts + scales.volts(vo_noise))
-        receiver.io.value = scales.current_code(amperes + scales.amperes(io_noise))
-        strobe(1)
-        await bench.clocks(1)
-        strobe(0)
-        for gap in gaps:
-            await bench.clocks(gap)
-            rectified += share * (math.pi / 2 * abs(tank.i1) - rectified)
-
-    assert not (transmitter.faulted.value or receiver.faulted.value or tank.shoot_through), "a core tripped"
-    volts, amperes = np.mean(readings[-samples // 20 :], axis=0)
-    # Whichever is nearer rules: the voltage, the current limit, or all that the link has.
-    most = min(regulation.current or math.inf, regulation.most_current)
-    error = max(volts / regulation.voltage - 1, (amperes / most - 1) / 4)
-    assert error >= -_HELD and volts <= (1 + _HELD) * regulation.voltage, f"it gives {volts:.4g} V and {amperes:.3g} A"
-    bench.report(f"{volts:.4g} V and {amperes:.3g} A at d1 = {int(transmitter.d1.value) / FULL_DENSITY:.2f}")
+    assert not (any(core.faulted.value for core in bench.cores) or tank.shoot_through), "a core tripped"
+    volts, amperes = np.mean(readings[-len(readings) // 20 :], axis=0)
+    gives, peak = f"{volts:.4g} V and {amperes:.3g} A", tank.figures().output_voltage_peak
+    assert peak <= regulator.overvoltage, f"the output reaches {peak:.4g} V"
+    if has_receiver:  # whichever is nearer rules: the voltage, the current limit, or all that the link has
+        most = min(regulator.current or math.inf, regulator.most_current)
+        error = max(volts / regulator.voltage - 1, (amperes / most - 1) / 4)
+        assert error >= -_HELD and volts <= (1 + _HELD) * regulator.voltage, f"it gives {gives}"
+    elif link.reports:
+        assert not link.core.mistrusted.value, "it does not believe true reports"
+        assert amperes <= _MOST_CURRENT * (regulator.current or math.inf), f"it gives {gives}"
+        assert amperes > 0 or clocks > _MOST_TANK_TIME * clock, "no current reaches the load"
+    elif clocks <= _MOST_TANK_TIME * clock and "overload" not in {each.code for each in regulator.findings}:
+        assert volts >= regulator.voltage, f"it gives only {gives}"
+    bench.report(f"{gives} at d1 = {int(link.core.d1.value) / FULL_DENSITY:.2f}")
