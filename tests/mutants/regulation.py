@@ -171,8 +171,8 @@ MUTANTS = {
     ),
     "supply: waits with its output up": (
         "rtl/receiver/loop.py",
-        "(output_is_up & was_brief) | is_drained",
-        "is_drained",
+        "cannot_wait.eq(readings.vo > readings.vo_target[1:])",
+        "cannot_wait.eq(0)",
         unit(FIGURES, "does_not_wait"),
     ),
     "charger: no gentle rise": (

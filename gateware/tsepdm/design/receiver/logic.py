@@ -152,7 +152,7 @@ class ReceiverParameters:
     relock_samples: int = 0
     """A battery's loop keeps its density through a loss of lock that is no longer than this."""
     brief_samples: int = 0
-    """With this, the hold-off is a sign of life, and a supply skips it only after a loss of lock that is no longer."""
+    """With this, the hold-off is a sign of life, and begins again only after a longer loss of lock."""
     drained: int = 0
     """It also ends it once its load has drained the output to this, which its logic runs from."""
     crowbar_pause_clocks: int = 0

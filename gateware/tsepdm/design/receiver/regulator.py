@@ -237,7 +237,7 @@ def design_regulator(
         hold_off_samples=round(hold_off * asked.sample_rate),
         relock_samples=relock if charging else 0,
         brief_samples=relock if sign_of_life(spec, supply.most_current) else 0,
-        drained=scales.voltage_code(DRAINED * asked.logic_from) if asked.boot_time else 0,
+        drained=scales.voltage_code(DRAINED * asked.logic_from) if asked.boot_time and not battery else 0,
         crowbar_pause_clocks=round(CROWBAR_PAUSE_BEATS / beat * clock)
         if role_of(spec, "secondary").protects_battery
         else 0,

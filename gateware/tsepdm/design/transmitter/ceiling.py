@@ -15,9 +15,9 @@ from tsepdm.circuit.tank import slowest_beat
 from tsepdm.design.loop_filter import FULL_DENSITY
 from tsepdm.design.receiver.logic import CODE_BITS, two_terms
 from tsepdm.design.receiver.loop import battery_of
+from tsepdm.design.receiver.signal_path import GAIN_ERROR
 from tsepdm.design.receiver.working import demands
 from tsepdm.design.transmitter.levels import (
-    GAIN_ERROR,
     Levels,
     creep_time,
     filter_shifts,
@@ -121,11 +121,15 @@ class Ceiling:
         for link in self.links:
             watts = _SURE_LOAD * self.least_load(link.carrying(self.voltage, 0).i1)
             i1, d1 = link.carrying(self.voltage / self._peaking(link, self.voltage, watts), watts / self.voltage)
-            pulses = _IDLE_ROOM + _DETUNED_ROOM * min(
-                link.idle_density(i1) * sensor_lag(self.spec) * step_rate(self.spec), 1
+            found.append(
+                (1 + GAIN_ERROR) * i1 + max(self.span * min(d1, 1), _IDLE_ROOM * self.pulse + self._swing(link))
             )
-            found.append((1 + GAIN_ERROR) * i1 + max(self.span * min(d1, 1), pulses * self.pulse))
         return max(found)
+
+    def _swing(self, link: PhasorLink) -> float:
+        """Of i1 with no load, in a primary that is so detuned that it needs several pulses in its sensor's lag."""
+        unseen = link.idle_density(link.carrying(self.voltage, 0).i1) * sensor_lag(self.spec) * step_rate(self.spec)
+        return _DETUNED_ROOM * min(unseen, 1) * self.pulse
 
     def _peaking(self, link: PhasorLink, volts: float, watts: float) -> float:
         """By how much diodes raise the output over its loaded value, at a load too light to keep them conducting."""

@@ -14,7 +14,7 @@ from tsepdm.circuit.tank import HIGHEST_Q, slowest_beat
 from tsepdm.design.cures import two_digits
 from tsepdm.design.loop_filter import FULL_DENSITY
 from tsepdm.design.receiver.logic import LOOP_CLOCKS, NO_LIMIT, two_terms
-from tsepdm.design.receiver.regulator import Regulation
+from tsepdm.design.receiver.regulator import Regulation, locking_time
 from tsepdm.design.receiver.signal_path import I1Feedback, Modulation, SensorPath
 from tsepdm.design.transmitter.levels import USE_THE_WIRE, Levels, TransmitterDesign, choose_levels, filter_shifts
 from tsepdm.design.transmitter.logic import (
@@ -207,7 +207,9 @@ class _Listening:
         rates = _rates(regulation)
         rising = (LEAP_ABOVE - lowest) / rates[0] if rates else 0.0
         settle = rising + spec.protection.slew_time + _RING_DOWN * _ring_time(spec)
-        light_time = spec.protection.slew_time + _TIME_ROOM * charging.rise_time
+        # The receiver may have locked only once the ping was over.
+        locking = locking_time(spec, spec.protection.slew_time)
+        light_time = locking + charging.hold_off + _TIME_ROOM * charging.rise_time
         light = lowest * reference if lowest < 1 else max(_LIGHT_DENSITY * reference, _ABOVE_IDLE * max(idles))
         per_tick = FULL_DENSITY * 2**levels.tick_bits / clock_of(spec)
         logic = ListeningParameters(

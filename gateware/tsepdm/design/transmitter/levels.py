@@ -10,7 +10,7 @@ from tsepdm.circuit.skipping import analyse_skipping
 from tsepdm.circuit.tank import slowest_beat
 from tsepdm.design.cures import rounded_up, two_digits
 from tsepdm.design.receiver.logic import CODE_BITS, MISSED_SAMPLES, two_terms
-from tsepdm.design.receiver.signal_path import SensorPath
+from tsepdm.design.receiver.signal_path import GAIN_ERROR, SensorPath
 from tsepdm.design.transmitter.logic import (
     CREEP_BITS,
     CeilingParameters,
@@ -24,8 +24,6 @@ from tsepdm.spec.spec import Spec, bridge_kind, clock_of, current_limits, supply
 from tsepdm.spec.units import format_quantity
 
 USE_THE_WIRE = {"transmitter.sensing": False, "regulator.link": True}
-GAIN_ERROR = 0.03
-"""Of each of the transmitter's sensors, either way. Every level and figure allows for it."""
 
 # A stop level leaves room below the trip level and on the sensor's scale. Empirical, and bounded by test_no_wire.py.
 _MOST_STOP = 0.7  # of the trip level

@@ -15,8 +15,9 @@ from tsepdm.design.cures import rounded_up, two_digits
 from tsepdm.design.loop_filter import FULL_DENSITY
 from tsepdm.design.receiver.loop import without_battery
 from tsepdm.design.receiver.regulator import Regulation, locking_time
+from tsepdm.design.receiver.signal_path import GAIN_ERROR
 from tsepdm.design.receiver.supply import RISEN, sign_of_life
-from tsepdm.design.transmitter.levels import GAIN_ERROR, Levels, creep_time, largest_pulse, reading_ripple, sensor_lag
+from tsepdm.design.transmitter.levels import Levels, creep_time, largest_pulse, reading_ripple, sensor_lag
 from tsepdm.design.transmitter.logic import PingParameters, WakingParameters
 from tsepdm.spec.findings import Finding
 from tsepdm.spec.spec import Spec

@@ -12,10 +12,10 @@ from tsepdm.circuit.loads import Load
 from tsepdm.circuit.phasor import PhasorLink
 from tsepdm.design.receiver.logic import CODE_BITS, FRAMES_TO_START, two_terms
 from tsepdm.design.receiver.loop import battery_of
-from tsepdm.design.receiver.signal_path import Scales
+from tsepdm.design.receiver.signal_path import GAIN_ERROR, Scales
 from tsepdm.design.receiver.supply import charge_logic
 from tsepdm.design.transmitter.ceiling import LOSS_ROOM, Ceiling
-from tsepdm.design.transmitter.levels import GAIN_ERROR, Levels, gain_at_least, gain_at_most
+from tsepdm.design.transmitter.levels import Levels, gain_at_least, gain_at_most
 from tsepdm.design.transmitter.logic import PATIENCE, ChargerParameters, ReportParameters, SupplyParameters
 from tsepdm.spec.spec import clock_of, emptiest_battery, supply_range
 

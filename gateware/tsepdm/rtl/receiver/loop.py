@@ -327,27 +327,21 @@ class LoopGate(wiring.Component):
         """It waits out the primary's soft start. A loop that lags behind a rising d1 passes a battery's limit.
 
         An empty output would reach its target just as d1 nears 1, where the rings of two sides add up. An output that
-        is still up has a load to feed, and does not wait, unless a ping is looking for its sign of life.
+        is still up has a load to feed, and does not wait. But for a ping that wait is the sign of life, so there only a
+        brief loss of lock, which is no new ping, is spared it.
         """
-        if not self._logic.hold_off_samples:
+        logic, readings = self._logic, self.readings
+        if not logic.hold_off_samples:
             return Const(1)
-        readings = self.readings
-        m.submodules.hold_off = hold_off = Countdown(self._logic.hold_off_samples + 1)
+        m.submodules.hold_off = hold_off = Countdown(logic.hold_off_samples + 1)
         m.d.comb += [hold_off.restart.eq(was_resting), hold_off.enable.eq(readings.sample)]
-        waited = hold_off.done & ~was_resting
-        if self._logic.loop.band_bits:
-            return waited
-        was_brief: Value = Const(1)
-        if self._logic.brief_samples:
-            m.submodules.brief = brief = Countdown(self._logic.brief_samples + 1)
-            has_run = Signal()
-            m.d.comb += [brief.restart.eq(~self.idle), brief.enable.eq(readings.sample & was_resting)]
-            m.d.sync += has_run.eq(has_run | ~self.idle)
-            was_brief = has_run & ~brief.done
-        output_is_up, is_drained = Signal(), Signal()
-        with m.If(readings.sample):
-            m.d.sync += [
-                output_is_up.eq(readings.vo > readings.vo_target[1:]),
-                is_drained.eq(~at_least(readings.vo, self._logic.drained)),
-            ]
-        return waited | (((output_is_up & was_brief) | is_drained) & ~was_resting)
+        cannot_wait = Signal()
+        if logic.brief_samples:
+            m.submodules.gap = gap = Countdown(logic.brief_samples + 1)
+            m.d.comb += [gap.restart.eq(~was_resting), gap.enable.eq(readings.sample), hold_off.restart.eq(gap.done)]
+            with m.If(readings.sample):
+                m.d.sync += cannot_wait.eq(~at_least(readings.vo, logic.drained))
+        elif not logic.loop.band_bits:
+            with m.If(readings.sample):
+                m.d.sync += cannot_wait.eq(readings.vo > readings.vo_target[1:])
+        return (hold_off.done | cannot_wait) & ~was_resting

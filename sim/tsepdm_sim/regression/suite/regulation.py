@@ -41,7 +41,7 @@ class _Waking:
     def __init__(self, bench: Bench) -> None:
         self._bench, self._logic = bench, regulation_of(bench.design).logic
         self._states = bench.watch(bench.secondary.state)
-        self._idle, self._output_is_up, self._waited, self._skipped = True, False, 0, 0
+        self._idle, self._cannot_wait, self._waited, self._skipped, self._gap = True, False, 0, 0, 0
 
     @property
     def skips(self) -> bool:
@@ -53,11 +53,13 @@ class _Waking:
         logic, receiver = self._logic, self._bench.secondary
         just_began = self._states[-1:] == [(self._bench.now, State.SOFT_START)]
         was_resting = int(receiver.state.value) < State.SOFT_START or just_began
-        output_was_up, self._output_is_up = self._output_is_up, vo > int(receiver.vo_target.value) >> 1
+        is_up = vo > int(receiver.vo_target.value) >> 1 and not logic.loop.band_bits
+        could_not_wait, self._cannot_wait = self._cannot_wait, vo < logic.drained if logic.brief_samples else is_up
         self._idle |= self._skipped >= logic.relock_samples > 0 or self.was_reset()
         self._skipped = self._skipped + 1 if was_resting else 0
-        self._waited = 0 if was_resting else self._waited + 1
-        waited = self._waited > logic.hold_off_samples or (output_was_up and not logic.loop.band_bits)
+        self._gap = self._gap + 1 if was_resting else 0
+        self._waited = 0 if self._gap >= max(logic.brief_samples, 1) else self._waited + 1
+        waited = self._waited > logic.hold_off_samples or could_not_wait
         if self._modulates() and (not logic.hold_off_samples or (waited and not was_resting)):
             self._idle, self._skipped = False, self._skipped * bool(logic.relock_samples)
         return self._idle
