@@ -29,6 +29,7 @@ _USAGE = re.compile(r"^Info:\s+(\w+): +(\d+)/ *(\d+) +\d+%", re.MULTILINE)
 _EASY_SHARE = 0.75
 _SILENT_SECONDS, _PLACEMENT_SECONDS = 60, 480
 _USUAL_ITERATIONS = 35  # lines in the log of a placement
+_ICE40_FLIP_FLOPS = ("DFF_?", "DFFE_?P", "DFF_?P?", "DFFE_?P?P", "SDFF_?P?", "SDFFCE_?P?P")  # as Yosys names them
 
 
 def _is_ultra_plus(board: Board) -> bool:
@@ -94,8 +95,10 @@ def synthesise(verilog: str, top: str, family: Family, board: Board | None = Non
     """The path of a JSON netlist, shaped for the speed of the part on `board` if one is given."""
     steps = [f"synth_{family.name} -top {top}"]
     if board and _is_ultra_plus(board):
-        # Eight cells share a clock enable, so a rarely used one scatters its logic over slow wires.
-        steps[0] += " -device u -dffe_min_ce_use 12"
+        # Eight cells share a clock enable and a reset. A rarely used one scatters its logic over slow wires, and in a
+        # full part the placer finds no tile left for it. So those become plain logic.
+        synth, cells = f"{steps[0]} -device u -run", " ".join(f"-cell $_{name}_ 0" for name in _ICE40_FLIP_FLOPS)
+        steps = [f"{synth} :map_ffs", f"dfflegalize {cells} -mince 12 -minsrst 8", f"{synth} map_ffs:"]
     if board and family is ECP5:
         # A block RAM takes 5.8 ns without its output register, which Yosys never uses. The only ones are the
         # recorders', whose bytes then come a clock later, and have a whole character on the serial port to do so.
