@@ -33,12 +33,13 @@ class Parser(argparse.ArgumentParser):
 
 @dataclass(frozen=True)
 class Outcome:
-    """`data` is printed with --json, and `text` without. `warnings` go to standard error."""
+    """`data` is printed with --json, and `text` without. `warnings` go to standard error, after an `opening`."""
 
     data: Mapping[str, Any]
     text: str
     warnings: Sequence[str] = ()
     status: int = 0
+    opening: str = ""
 
 
 class Command(Protocol):

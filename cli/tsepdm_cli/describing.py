@@ -22,46 +22,80 @@ _WORST_FIGURES = {
 }
 
 
-def describe_design(design: Design) -> str:
-    facts, loop, timing = design.to_dict(), design.loop_filter, design.timing
-    words, stability = loop.words, design.stability
-    times = {name: format_quantity(facts[name], "s") for name in ("dead_time", "min_pulse", "blanking", "phase_lead")}
+def verdict(design: Design, facts: dict[str, Any]) -> str:
+    """Whether the link works, and what it gives the spec's own load."""
+    point, warnings = facts["rated_point"], sum(each.severity == "warning" for each in design.findings)
+    counts = {"danger": len(design.dangers), "accepted danger": len(design.accepted), "warning": warnings}
+    found = " and ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count)
+    coarse = {f"coarse-{side}-skips" for side in SIDES}
+    if design.dangers:
+        judged = "does not work safely as it stands"
+    elif point["output_voltage"] is None or point["falls_short"]:
+        judged = "may not work" if point["output_voltage"] is None else "falls short of its load"
+    elif not facts["skipping_sides"] or any(each.code in coarse and each.cure for each in design.findings):
+        judged = "runs, but PDM does not suit it"
+    else:
+        judged = "works"
+    lines = [f"This link {judged}. It has {found}." if found else f"This link {judged}."]
+    if point["output_voltage"] is not None:
+        show = partial(_shown, point)
+        lines.append(
+            f"At {point['load']} and k = {point['k']:.4g} it delivers {show('output_voltage', 'V')} and "
+            f"{show('output_current', 'A')}, or {show('output_power', 'W')}, at an efficiency of "
+            f"{point['efficiency']:.1%}."
+        )
+    if design.regulator and not design.dangers:
+        lines.append("That is calculated; `tsepdm stress --quick` tries it on the gateware.")
+    return "\n".join(lines)
+
+
+def describe_design(design: Design, facts: dict[str, Any], *, coefficients: bool) -> str:
+    spec, point = design.spec, facts["rated_point"]
+    parts = [_describe_link(design, facts), _describe_working_points(facts["working_points"])]
+    if design.regulator:
+        densities = "density", f"{point['d1']:.2g}", f"{point['d2']:.2g}" if len(switched_sides(spec)) > 1 else "-"
+        parts.insert(0, table([*_point_rows(design, "at full load", point), densities]))
+    if has_tolerances(spec) or len(set(supply_range(spec))) > 1:
+        parts.append(_describe_worst_corners(facts["worst_corners"]))
+    if facts["coupling_ends"]:
+        parts.append(_describe_ends(design, facts))
+    if design.regulator:
+        describe = _describe_diode_output if role_of(spec, "primary").has_ceiling else _describe_regulator
+        parts.append(describe(facts["regulator"]))
+    if design.transmitter:
+        parts.append(_describe_transmitter(facts["transmitter"]))
+    parts.append(_describe_gateware(design, facts))
+    return "\n\n".join([*parts, _describe_coefficients(design, facts)] if coefficients else parts)
+
+
+def _describe_gateware(design: Design, facts: dict[str, Any]) -> str:
+    timing, times = design.timing, ("dead_time", "min_pulse", "blanking", "phase_lead")
     notch = f", notch at {facts['notch']:.5f} fs" if facts["notch"] else ""
-    gains = f"{facts['gains']} or, at low density, {facts['low_gains']}" if loop.low else facts["gains"]
-    gateware = table(
+    return table(
         [
-            ("modulator", f"{facts['ntf']}, order {loop.order}{notch}"),
-            *((key.replace("_", " "), " ".join(f"{t:.6g}" for t in facts[key])) for key in NTF_TERMS if facts.get(key)),
-            (
-                "coefficients",
-                f"gains {gains}, feedback {list(loop.feedback)}, over 2^{words.coefficient_fraction_bits}",
-            ),
-            (
-                "states",
-                f"{words.state_bits} bits, {words.fraction_bits} fractional; {facts['step_clocks']} clocks a step",
-            ),
-            (
-                "stability",
-                f"the quantisation error stays from {stability.error_min:.2f} to {stability.error_max:.2f} "
-                f"at {stability.densities} densities",
-            ),
+            ("modulator", f"{facts['ntf']}, order {facts['order']}{notch}"),
             ("clock", format_quantity(timing.clock, "Hz", 7)),
             ("fs", f"{format_quantity(timing.fs, 'Hz', 7)} ({facts['half_period_clocks']:g} clocks a half period)"),
-            *((name.replace("_", " "), value) for name, value in times.items()),
+            *((name.replace("_", " "), format_quantity(facts[name], "s")) for name in times),
             ("start-up", format_quantity(timing.start_up_time, "s", 3)),
             ("design hash", facts["design_hash"]),
         ]
     )
-    regulator = [_describe_regulator(facts["regulator"])] if role_of(design.spec, "secondary").regulates else []
-    ends = [_describe_ends(design, facts)] if facts["coupling_ends"] else []
-    if role_of(design.spec, "primary").has_ceiling:
-        regulator = [_describe_diode_output(facts["regulator"])]
-    transmitter = [_describe_transmitter(facts["transmitter"])] if design.transmitter else []
-    working = [_describe_working_points(facts["working_points"])]
-    spec = design.spec
-    if has_tolerances(spec) or len(set(supply_range(spec))) > 1:
-        working.append(_describe_worst_corners(facts["worst_corners"]))
-    return "\n\n".join([_describe_link(design, facts), *working, *ends, *regulator, *transmitter, gateware])
+
+
+def _describe_coefficients(design: Design, facts: dict[str, Any]) -> str:
+    loop, words, stability = design.loop_filter, design.loop_filter.words, design.stability
+    gains = f"{facts['gains']} or, at low density, {facts['low_gains']}" if loop.low else facts["gains"]
+    error = f"{stability.error_min:.2f} to {stability.error_max:.2f}"
+    states = f"{words.state_bits} bits, {words.fraction_bits} fractional"
+    return table(
+        [
+            *((key.replace("_", " "), " ".join(f"{t:.6g}" for t in facts[key])) for key in NTF_TERMS if facts.get(key)),
+            ("coefficients", f"gains {gains}, feedback {facts['feedback']}, over 2^{words.coefficient_fraction_bits}"),
+            ("states", f"{states}; {facts['step_clocks']} clocks a step"),
+            ("stability", f"the quantisation error stays from {error} at {stability.densities} densities"),
+        ]
+    )
 
 
 def _describe_working_points(points: list[dict[str, Any]]) -> str:
@@ -78,8 +112,14 @@ def _describe_working_points(points: list[dict[str, Any]]) -> str:
             f"{volts} and {'only ' if point['falls_short'] else ''}{amperes}",
             f"{point['d1']:.2g} and {point['d2']:.2g}",
             f"{point['efficiency']:.1%}",
-            "softly" if point["primary_soft"] else "maybe hard" if point["commutation_current1"] > 0 else "hard",
+            turn_ons(point),
         )
+
+    def turn_ons(point: dict[str, Any]) -> str:
+        if point["primary_soft"]:
+            return "softly"
+        how, loss = "maybe hard" if point["commutation_current1"] > 0 else "hard", point["turn_on_loss1"]
+        return f"{how}, at up to {format_quantity(loss, 'W', 2)}" if loss else how
 
     return table([("operating point", "k", "output", "d1 and d2", "efficiency", "primary turns on"), *map(row, points)])
 
@@ -233,21 +273,28 @@ def _describe_transmitter(facts: dict[str, Any]) -> str:
     )
 
 
-def _describe_link(design: Design, facts: dict[str, Any]) -> str:
-    def both(label: str, values: Iterable[float | None], unit: str) -> tuple[str, ...]:
-        return label, *(_figure(value, unit) for value in values)
+def _both(label: str, values: Iterable[float | None], unit: str) -> tuple[str, ...]:
+    return label, *(_figure(value, unit) for value in values)
 
+
+def _point_rows(design: Design, title: str, point: dict[str, Any]) -> list[tuple[str, ...]]:
+    return [
+        (title, *SIDES),
+        _both("DC voltage", (design.spec.tank.Vg, point["output_voltage"]), "V"),
+        _both("DC power", (point["input_power"], point["output_power"]), "W"),
+        _both("current amplitude", (point["i1_amplitude"], point["i2_amplitude"]), "A"),
+        _both("capacitor voltage", (point["vc1_peak"], point["vc2_peak"]), "V"),
+    ]
+
+
+def _describe_link(design: Design, facts: dict[str, Any]) -> str:
     point, skips = facts["operating_point"], facts["one_skip"]
     trip_levels = [facts[f"current_limit{n}"] if n in _sides_with_ocp(design) else None for n in (1, 2)]
     ranges = [f"{facts[f'lowest_density{n}']:g} to 1" if side in skips else "-" for n, side in enumerate(SIDES, 1)]
     rows = [
-        ("at full density", *SIDES),
-        both("DC voltage", (design.spec.tank.Vg, point["output_voltage"]), "V"),
-        both("DC power", (point["input_power"], point["output_power"]), "W"),
-        both("current amplitude", (point["i1_amplitude"], point["i2_amplitude"]), "A"),
-        both("capacitor voltage", (point["vc1_peak"], point["vc2_peak"]), "V"),
-        *(both(f"one skip of the {side} moves", skip.values(), "A") for side, skip in skips.items()),
-        both("trip level", trip_levels, "A"),
+        *_point_rows(design, "at full density", point),
+        *(_both(f"one skip of the {side} moves", skip.values(), "A") for side, skip in skips.items()),
+        _both("trip level", trip_levels, "A"),
         ("usable density", *ranges),
     ]
     dashed = [point, *facts["coupling_ends"], *facts["worst_corners"].values()]

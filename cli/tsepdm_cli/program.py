@@ -21,7 +21,7 @@ from tsepdm_cli.command import Command, Parser
 COMMANDS = {
     "demo": ("evidence", "do the whole job on one link: figure, Verilog, regression and bitstreams"),
     "init": ("designing", "write a commented spec file to start from"),
-    "design": ("designing", "show the operating points, the modulator, the timing and any warnings"),
+    "design": ("designing", "show whether the link works, its operating points and its timing"),
     "tune": ("simulating", "search for the best modulator for this tank, and for ZVS"),
     "verilog": ("designing", "write the Verilog of each core"),
     "modulator": ("designing", "write the modulator alone, as short Verilog and as C, with test vectors"),
@@ -101,6 +101,8 @@ def _run(name: str, words: list[str]) -> int:
             outcome = command.run(arguments)
         if outcome is None:
             return 0
+        if outcome.opening and not arguments.json:
+            print(outcome.opening, flush=True)
         for warning in outcome.warnings:
             print(f"{warning.label if isinstance(warning, DangerText) else 'warning'}: {warning}", file=sys.stderr)
         print(json.dumps(outcome.data, indent=2, default=str) if arguments.json else outcome.text, flush=True)

@@ -182,7 +182,7 @@ class Tune:
         return Outcome(
             result.to_dict() | {"spec": path},
             text,
-            [finding.text for finding in switching_findings(soft)] if soft else (),
+            [finding.text for finding in switching_findings(result.spec, soft)] if soft else (),
         )
 
 

@@ -37,6 +37,7 @@ from tsepdm.spec.sections import (
     TransmitterSpec,
 )
 from tsepdm.spec.spec import Spec
+from tsepdm.spec.starters import write_starter
 from tsepdm.spec.writer import format_spec, write_coefficients, write_spec
 from tsepdm.version import __version__ as __version__
 
@@ -84,6 +85,7 @@ __all__ = [
     "write_coefficients",
     "write_modulator",
     "write_spec",
+    "write_starter",
     "write_verilog",
 ]
 

@@ -12,7 +12,7 @@ from tsepdm.circuit.skipping import analyse_skipping
 from tsepdm.design.capacitors import with_chosen_capacitors
 from tsepdm.design.coils import with_chosen_coils
 from tsepdm.design.design import _Trials, draft_design
-from tsepdm.design.facts import _d1_law
+from tsepdm.design.facts import d1_law_of
 from tsepdm.design.receiver.working import demands, working_point
 from tsepdm.spec.findings import Finding
 from tsepdm.spec.sections import SIDES
@@ -38,7 +38,7 @@ def least_current(spec):
 
 def worst_loss(spec):
     """With the densities that the finished design's own transmitter chooses."""
-    following = _d1_law(spec, draft_design(spec).regulator)
+    following = d1_law_of(spec, draft_design(spec).regulator)
     points = [working_point(spec, corner, demands(spec)[0], following).point for corner in edge_corners(spec)]
     return max(point.input_power - point.output_power for point in points)
 

@@ -15,6 +15,7 @@ from tsepdm.circuit.discontinuous import solve_diodes
 from tsepdm.circuit.loads import Load
 from tsepdm.circuit.tank import Reals, Response, Tank
 from tsepdm.spec.bridges import BridgeKind
+from tsepdm.spec.sections import Side
 from tsepdm.spec.spec import SENSING_CLOCKS, Spec, bridge_kind, clock_of
 
 ZVS_LIMIT = 0.1
@@ -119,6 +120,14 @@ class OperatingPoint:
     conduction_margin: float
     zvs_reserve1: float = 0.0
     """By how many amperes i1 could dip as the primary switches, and still give zero-voltage turn-ons."""
+    turn_on_loss1: float = 0.0
+    """The watts that the primary's hard turn-ons cost, in its switches' capacitance and switching time."""
+
+
+def hard_turn_on_loss(spec: Spec, side: Side, density: float) -> float:
+    """The watts that a bridge's capacitance takes if every switch closes on the whole rail."""
+    farads, rail = (spec.bridges.Coss1, spec.tank.Vg) if side == "primary" else (spec.bridges.Coss2, spec.tank.Vo)
+    return 2 * len(bridge_kind(spec, side).legs) * spec.tank.fs * density * farads * rail**2
 
 
 def rectifier_delay(spec: Spec) -> float:
@@ -149,6 +158,7 @@ class _Circuit:
     rectifier: BridgeKind
     Coss1: float
     Coss2: float
+    switching_time1: float
     drop: float
     dead_time1: DeadTime
     dead_time2: float
@@ -167,6 +177,7 @@ class _Circuit:
             rectifier=rectifier,
             Coss1=spec.bridges.Coss1,
             Coss2=spec.bridges.Coss2,
+            switching_time1=spec.bridges.switching_time1,
             drop=rectifier.conducting_diodes * spec.bridges.diode_drop2,
             dead_time1=DeadTime.of(spec),
             dead_time2=spec.timing.dead_time,
@@ -305,7 +316,9 @@ class _Solver:
         self._i1 = primary
         drawn = self._drive * float(np.sum(_SQUARE * i1.real)) / 2
         left = self._dead_time.left_across(primary)
-        drawn += self._turn_ons * self._circuit.Coss1 * (left * supply) ** 2
+        charging = self._turn_ons * self._circuit.Coss1 * (left * supply) ** 2
+        overlap = self._turn_ons * max(float(primary[0]), 0) * supply * self._circuit.switching_time1 / 2
+        drawn += charging
         return OperatingPoint(
             i1_amplitude=peaks[0],
             i2_amplitude=peaks[1],
@@ -318,5 +331,6 @@ class _Solver:
             commutation_current1=float(-primary[0]),
             primary_soft=left < ZVS_LIMIT,
             zvs_reserve1=self._dead_time.reserve(primary),
+            turn_on_loss1=charging + overlap,
             conduction_margin=max(margin, -peaks[0]),
         )

@@ -10,6 +10,7 @@ import numpy as np
 from tsepdm.circuit.corners import Corner
 from tsepdm.circuit.harmonic import OperatingPoint, solve_link
 from tsepdm.circuit.tank import Reals, Tank
+from tsepdm.spec.roles import skipping_sides
 from tsepdm.spec.sections import Side
 from tsepdm.spec.spec import Spec, bridge_kind, switched_sides
 
@@ -27,6 +28,7 @@ _LOW_DENSITY_DIP = 0.15
 # Of a current's amplitude; beyond it a skip all but stops or doubles that current. Empirical, and bounded by
 # test_what_is_wrong_with_a_link_is_said and test_the_examples_need_no_advice.
 LARGEST_STEP = 0.6
+SMALL_STEP = 0.5  # at which coils are aimed; bounded by test_the_weakest_corner_reaches_the_current_with_small_skips
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,12 @@ def skip_steps(spec: Spec, output_voltage: float) -> dict[Side, Skip]:
     step1 = pulse_step(spec, "primary", tank.Vg, omega * tank.L1)
     step2 = pulse_step(spec, "secondary", output_voltage, omega * tank.L2)
     return {"primary": Skip(step1, step1 * turns), "secondary": Skip(step2 / turns, step2)}
+
+
+def ripple_current(spec: Spec, n: int) -> float:
+    """How far the skips lift i1 or i2 above its mean amplitude: by half a step of each side that skips."""
+    steps, sides = skip_steps(spec, spec.tank.Vo), skipping_sides(spec) or switched_sides(spec)
+    return sum((steps[side].i1, steps[side].i2)[n - 1] for side in sides) / 2
 
 
 @lru_cache(maxsize=64)

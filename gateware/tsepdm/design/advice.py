@@ -9,12 +9,13 @@ from tsepdm.circuit.loads import Load
 from tsepdm.circuit.skipping import MOST_OVERCURRENT, Skipping, analyse_skipping
 from tsepdm.circuit.tank import Tank, nominal_beat
 from tsepdm.design.core import UNSTABLE
-from tsepdm.design.cures import power_change, rounded_up, two_digits, with_key
+from tsepdm.design.cures import power_change, rounded_up, two_digits, with_key, zvs_price
 from tsepdm.design.defaults import charging_time
+from tsepdm.design.refitting import FINER_COILS, finer_coils
 from tsepdm.design.trips import trip_findings
 from tsepdm.design.word_lengths import Stability
 from tsepdm.spec.findings import Finding, refuse
-from tsepdm.spec.roles import is_regulated, role_of
+from tsepdm.spec.roles import is_regulated, role_of, skipping_sides
 from tsepdm.spec.sections import SIDES
 from tsepdm.spec.spec import (
     Spec,
@@ -149,15 +150,16 @@ def _ranges(spec: Spec, skipping: Skipping) -> Iterator[Finding]:
         steps = {"i1": (skip.i1, full.i1_amplitude), "i2": (skip.i2, full.i2_amplitude)}
         name, (step, amplitude) = max(steps.items(), key=lambda item: item[1][0] / item[1][1])
         share = "nearly all" if 0.85 < step / amplitude <= 1 else f"{step / amplitude:.0%}"
-        cure = (
-            f"keep d{n} = 1, and let the {skipping.sides[0]} skip" if skipping.sides else "PDM does not suit this link"
-        )
-        yield Finding(
-            f"coarse-{side}-skips",
+        problem = (
             f"one skip of the {side} moves {name} by {format_quantity(step, 'A', 2)}, {share} of its "
             f"{format_quantity(amplitude, 'A', 2)}, whatever the modulator or the soft start; so the {side} should "
-            f"not skip: {cure}",
+            "not skip: "
         )
+        if skipping.sides and not role_of(spec, side).regulates:
+            yield Finding(f"coarse-{side}-skips", f"{problem}keep d{n} = 1, and let the {skipping.sides[0]} skip")
+        else:
+            coils = finer_coils(spec, skipping_sides(spec) or list(skipping.skips))
+            yield Finding(f"coarse-{side}-skips", f"{problem}PDM does not suit these coils", coils, FINER_COILS)
     locks = "secondary" in skipping.skips
     if full.conduction_margin < 0:
         outcome = "the secondary may lose lock" if locks else "the output follows the crest of the induced voltage"
@@ -182,7 +184,7 @@ def _ranges(spec: Spec, skipping: Skipping) -> Iterator[Finding]:
 def _hard_switching(spec: Spec, full: OperatingPoint) -> Iterator[Finding]:
     if full.primary_soft:
         return
-    problem = "the primary has no ZVS at full density: its current " + (
+    problem = f"the primary has no ZVS at full density {zvs_price(full.turn_on_loss1)}: its current " + (
         "has already reversed when a switch opens"
         if full.commutation_current1 <= 0
         else "does not carry the midpoint across and hold it there through the dead time"
@@ -248,7 +250,7 @@ def _corner_findings(spec: Spec) -> Iterator[Finding]:
                 problem = f"one skip of the {side} moves a current by {skipping.step_share(side):.0%} of it"
                 yield Finding("coarse-skips-at-corner", f"{where} {problem}; {advice}")
         if usual.full.primary_soft and not (full.primary_soft or has_tolerances(spec)):
-            problem = "the primary has no ZVS at full density"
+            problem = f"the primary has no ZVS at full density {zvs_price(full.turn_on_loss1)}"
             yield Finding(HARD_SWITCHING, f'{where} {problem}; try soft_switching = "tuned", or {advice}')
 
 
@@ -328,6 +330,7 @@ TRY_TUNING = {"modulator.ntf": "tuned"}
 _NOTCH_REACH = 0.1
 _REGULATED_REACH = 0.201  # a regulator holds its figures for k ± 20 %, with more ripple
 _STRONG_COUPLING = 0.25  # the modes lie at fs/√(1 ± k), and here both beats are 15 % or more from k/2
+_TUNED_OVERLOAD = 2  # pulses. The search counts each as 30 % of fluctuation, and no candidate wins against 60 %
 
 
 def modulator_notes(spec: Spec) -> list[str]:
@@ -349,13 +352,19 @@ def modulator_findings(spec: Spec, stability: Stability) -> Iterator[Finding]:
     if stability.diverges:
         problem = "the modulator is unstable at some densities, where its states saturate"
         yield Finding(UNSTABLE, f"{problem}; this design can be simulated, but not built")
-    elif modulator.ntf != "tuned" and not stability.error_in_range:
+    elif not (stability.error_in_range or _is_tuned(spec, stability)):
         yield Finding(
             "quantiser-overloads",
             f"the quantiser overloads at some densities: its error ranges from {stability.error_min:.2f} to "
             f"{stability.error_max:.2f}, and should stay within −1 to 0. The modulator is still stable, but its pulses "
             "can come in groups; poles nearer to the zeros cure that",
         )
+
+
+def _is_tuned(spec: Spec, stability: Stability) -> bool:
+    """The search gives two sets of poles, and takes some overload for a quieter tank. `tune --write` keeps both."""
+    overload = max(-1 - stability.error_min, stability.error_max)
+    return spec.modulator.ntf == "tuned" or (bool(spec.modulator.low_denominator) and overload < _TUNED_OVERLOAD)
 
 
 def _reach(spec: Spec) -> float:

@@ -13,6 +13,7 @@ from itertools import product
 from tsepdm.circuit.corners import Corner, edge_corners
 from tsepdm.circuit.harmonic import solve_link
 from tsepdm.circuit.phasor import SteadyState
+from tsepdm.design.cures import zvs_price
 from tsepdm.design.receiver.tracking import choose_tracking
 from tsepdm.design.receiver.working import D1Law, Demand, WorkingPoint, by_tracking, demands, working_point
 from tsepdm.spec.findings import Finding
@@ -121,7 +122,7 @@ def _describe(spec: Spec, failure: _Failure) -> str:
     if failure.is_weak:
         return f"{where}, the link gives only {format_quantity(at.point.output_power, 'W', 3)}"
     load = f"with the {at.demand.name}" if at.demand else "at full density"
-    return f"{where}, the primary loses its zero-voltage turn-ons {load}"
+    return f"{where}, the primary loses its zero-voltage turn-ons {load} {zvs_price(at.hard_loss, 'up to')}"
 
 
 @lru_cache(maxsize=64)

@@ -12,14 +12,13 @@ from functools import lru_cache
 
 from tsepdm.circuit.corners import edge_corners
 from tsepdm.circuit.harmonic import solve_link
-from tsepdm.circuit.skipping import LARGEST_STEP, analyse_skipping
+from tsepdm.circuit.skipping import LARGEST_STEP, SMALL_STEP, analyse_skipping, ripple_current
 from tsepdm.design.capacitors import essentials, following_of, has_soft_capacitors, with_chosen_capacitors
 from tsepdm.design.cures import two_digits
 from tsepdm.design.receiver.working import Demand, working_point
 from tsepdm.runtime.errors import InputError
 from tsepdm.spec.findings import Finding, Refusal
-from tsepdm.spec.roles import role_of
-from tsepdm.spec.sections import Side
+from tsepdm.spec.roles import role_of, skipping_sides
 from tsepdm.spec.spec import (
     Spec,
     bridge_kind,
@@ -35,14 +34,15 @@ from tsepdm.spec.units import format_quantity
 # These are empirical, and bounded by test_the_weakest_corner_reaches_the_current_with_small_skips.
 _RESERVE = 1.1  # of the current at the weakest corner, for the regulator and for the losses of skipping
 _NEAR_ENOUGH = 0.975  # of that reserve, with tolerances
-_SMALL_SKIP = 0.5  # of a current's amplitude
-_SKIP_PENALTY = 20  # a skip that is 1 % of the current above that weighs as much as 20 % more loss
+_SKIP_PENALTY = 20  # a skip that is 1 % of the current above a small one weighs as much as 20 % more loss
+_CEILING_ROOM = 1.4  # of i1 at light load with no reports; test_chosen_coils_keep_within_a_limit bounds it
 # The steps and the limits of the search, which checks each pair of coils that it returns.
 _RATIO_STEP, _STRIDE, _MOST_STEPS = 2**0.25, 3, 24  # L1 over L2 is tried in steps, and first in strides of them
 _WORTH_A_MOVE = 0.997  # of the loss
 _SIZING_ROUNDS, _DETUNED_ROUNDS, _SIZING_ERROR = 30, 10, 0.002
 _FIRST_GUESS, _GENEROUS = 0.96, 0.7  # of the size that exact, resonant parts would allow
 _RETREAT, _HOPELESS = 0.93, 0.4
+_BEHIND = 1e9  # a cost above any loss
 # First guesses at a cure, which `make_design` tries before it names it.
 _SAFE_TOLERANCE = 0.1  # of the lowest k, for a coil's and a capacitor's together
 _CURE_STEP = 0.7
@@ -53,15 +53,24 @@ _Coils = tuple[float, float]
 
 @dataclass(frozen=True)
 class _Candidate:
-    """`loss` is the most at any corner, and `skip` the largest share of a current that one skip moves there."""
+    """`loss` is the most at any corner, and `skip` the largest share of a current that one skip moves there.
+
+    `strain` is the largest share of its limit that a capacitor sees, or 0 if the spec gives none.
+    """
 
     coils: _Coils
     loss: float
     skip: float
+    strain: float
 
     @property
     def cost(self) -> float:
-        return self.loss * (1 + _SKIP_PENALTY * max(self.skip - _SMALL_SKIP, 0))
+        """Coils that pass a limit rank behind all that keep it, and behind them come those that cannot skip."""
+        if self.strain and self.skip > LARGEST_STEP:
+            return _BEHIND**2 * self.skip
+        if self.strain > 1:
+            return _BEHIND * self.strain
+        return self.loss * (1 + _SKIP_PENALTY * max(self.skip - SMALL_STEP, 0))
 
 
 def with_chosen_coils(spec: Spec) -> Spec:
@@ -104,13 +113,9 @@ def _choose(spec: Spec, missing: tuple[int, ...]) -> _Coils:
     return best.coils
 
 
-def _skipping_sides(spec: Spec) -> list[Side]:
-    return [side for side in switched_sides(spec) if role_of(spec, side).chooses_density]
-
-
 def _least_skip(spec: Spec) -> float:
     """The share of the other side's current that one skip moves, with any coils and no losses."""
-    return math.pi / 2 * coupling_range(spec)[1] / min(bridge_kind(spec, side).swing for side in _skipping_sides(spec))
+    return math.pi / 2 * coupling_range(spec)[1] / min(bridge_kind(spec, side).swing for side in skipping_sides(spec))
 
 
 @dataclass(frozen=True)
@@ -139,7 +144,7 @@ class _Search:
 
         for way in (-_STRIDE, _STRIDE):
             steps = way
-            while cost(steps) < math.inf and tried[steps].skip <= max(_SMALL_SKIP, tried[steps - way].skip):
+            while cost(steps) < math.inf and tried[steps].skip <= max(SMALL_STEP, tried[steps - way].skip):
                 steps += way
         least = min(map(cost, tried))
         at = min((steps for steps in tried if _WORTH_A_MOVE * cost(steps) <= least), key=abs)
@@ -192,8 +197,14 @@ class _Search:
         first, second = (coil * factor if n in self.missing else coil for n, coil in enumerate(coils, 1))
         return first, second
 
+    def _within_l_max(self, coils: _Coils) -> _Coils:
+        """Smaller coils give more current than is needed, which the regulator skips away."""
+        share = (self.spec.tank.L_max or math.inf) / max(coils[n - 1] for n in self.missing)
+        return self._scaled(coils, share ** (len(self.missing) / 2)) if share < 1 else coils
+
     def rounded(self, coils: _Coils) -> _Coils:
-        first, second = (float(f"{coil:.3g}") if n in self.missing else coil for n, coil in enumerate(coils, 1))
+        most = self.spec.tank.L_max or math.inf
+        first, second = (min(float(f"{L:.3g}"), most) if n in self.missing else L for n, L in enumerate(coils, 1))
         return first, second
 
     def _exact(self, coils: _Coils) -> Spec:
@@ -206,7 +217,7 @@ class _Search:
         return min(point.output_power / point.output_voltage for point in points) / self.current
 
     def _judged(self, coils: _Coils) -> _Candidate:
-        spec = self._exact(coils)
+        spec = self._exact(coils := self._within_l_max(coils))
         demand = Demand("full load", spec.regulator.voltage, self.current)
         # At full load, a sensing transmitter finds i1 as high as the weakest corner needs it, and so does not skip.
         following = None if role_of(spec, "primary").senses_i1 else following_of(spec)
@@ -215,8 +226,20 @@ class _Search:
         return _Candidate(
             coils,
             loss=max(point.input_power - point.output_power for point in points),
-            skip=max(skipping.step_share(side) for skipping in skippings for side in _skipping_sides(spec)),
+            skip=max(skipping.step_share(side) for skipping in skippings for side in skipping_sides(spec)),
+            strain=max(self._strain(spec, n, demand) for n in (1, 2)),
         )
+
+    def _strain(self, exact: Spec, n: int, demand: Demand) -> float:
+        """An estimate. The design judges the coils that come of it."""
+        tank, primary = self.spec.tank, role_of(exact, "primary")
+        if not (limit := (tank.capacitor_voltage1, tank.capacitor_voltage2)[n - 1]):
+            return 0.0
+        points = [working_point(exact, each, demand, following_of(exact)).point for each in edge_corners(exact)]
+        room = 1 + (tank.C_tolerance + tank.L_tolerance) / tank.k_min / 2
+        room *= _CEILING_ROOM if n == 1 and primary.has_ceiling and not primary.hears_reports else 1
+        ripple = ripple_current(exact, n) * math.tau * tank.fs * (exact.tank.L1, exact.tank.L2)[n - 1]
+        return (room * max((point.vc1_peak, point.vc2_peak)[n - 1] for point in points) + ripple) / limit
 
 
 def _with_coils(spec: Spec, coils: _Coils) -> Spec:

@@ -38,6 +38,12 @@ def power_change(before: OperatingPoint, after: OperatingPoint) -> str:
     return f", and raise the power to {watts}"
 
 
+def zvs_price(watts: float, how: str = "about") -> str:
+    if not watts:
+        return "(give bridges.Coss1 to see what that costs)"
+    return f"(which costs {how} {format_quantity(watts, 'W', 2)})"
+
+
 def two_digits(value: float) -> float:
     return float(f"{value:.2g}")
 
@@ -46,6 +52,11 @@ def rounded_up(value: float) -> float:
     """To two digits."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / unit) * unit:.2g}")
+
+
+def rounded_down(value: float) -> float:
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.floor(value / unit) * unit:.2g}")
 
 
 def is_ours_to_choose(spec: Spec, cure: Cure) -> bool:

@@ -1,6 +1,7 @@
 """From a spec to a design: every number that the gateware is built from."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,11 +15,13 @@ from tsepdm.design.coils import coil_notes, with_chosen_coils
 from tsepdm.design.core import UNSTABLE, CoreDesign, OwnLogic, design_filter, half_cycles_per_step, has_mixed_bridges
 from tsepdm.design.cures import is_ours_to_choose, with_choice
 from tsepdm.design.defaults import complete_spec
-from tsepdm.design.facts import link_facts, working_facts
+from tsepdm.design.facts import d1_law_of, link_facts, working_facts
+from tsepdm.design.limits import IN_NORMAL_USE, RATING_KEYS, limit_findings
 from tsepdm.design.loop_filter import FULL_DENSITY, SPLIT_DENSITY, Integers, LoopFilter, parse_codes
 from tsepdm.design.ntf import Ntf
 from tsepdm.design.receiver.regulator import Regulation, Regulator, design_regulator
 from tsepdm.design.receiver.signal_path import Modulation
+from tsepdm.design.refitting import fs_findings, suitable_fs
 from tsepdm.design.speed import check_board_clock, check_speed, fast_link_notes
 from tsepdm.design.timing import Timing, derive_timing
 from tsepdm.design.transmitter.diodes import design_for_diodes
@@ -29,7 +32,7 @@ from tsepdm.design.word_lengths import Stability
 from tsepdm.runtime.cache import digest
 from tsepdm.runtime.console import html_table
 from tsepdm.runtime.errors import InputError, bad_value
-from tsepdm.spec.findings import Cure, Dangerous, DangerText, Finding, Refusal, assignments
+from tsepdm.spec.findings import BETTER_FS, Cure, Dangerous, DangerText, Finding, Refusal, assignments
 from tsepdm.spec.reader import override_spec
 from tsepdm.spec.roles import role_of
 from tsepdm.spec.sections import Side, parse_side
@@ -40,6 +43,8 @@ from tsepdm.spec.writer import spec_assignment
 
 # Before it starts, the primary sends no pulses, and the secondary's diodes pass them all.
 REST_DENSITY: dict[Side, int] = {"primary": 0, "secondary": FULL_DENSITY}
+_TOO_WEAK = ("power-too-high", "voltage-out-of-reach")
+_RATED_KEYS = ("protection.current_limit", "regulator.overvolt", *RATING_KEYS)
 _MOST_CHOICES, _ATTEMPTS = 8, 8  # these only end a chain of cures that each lead to another
 
 
@@ -192,17 +197,46 @@ def make_design(spec: Spec | None = None, *, allow_unstable: bool = False) -> De
     try:
         design = draft_design(spec, allow_unstable=allow_unstable)
     except Refusal as refusal:
-        raise Refusal(_Trials(spec, (), allow_unstable).tried(refusal.finding)) from None
+        raise Refusal(_Trials(spec, (), allow_unstable).tried_refusal(refusal.finding)) from None
     trials = _Trials(spec, design.findings, allow_unstable)
-    return with_findings(design, [trials.tried(finding) for finding in design.findings])
+    tried = [trials.tried(finding) for finding in design.findings]
+    return with_findings(design, [each for each in tried if each.cure or each.code != BETTER_FS])
 
 
 def draft_design(spec: Spec, *, allow_unstable: bool = False) -> Design:
     """As `make_design`, but the cures of its findings have not been tried. That is quicker, for a search."""
     check_board_clock(spec)
-    trial = with_chosen_capacitors(with_chosen_coils(override_spec(spec, ())))
+    design = _within_limits(with_chosen_capacitors(with_chosen_coils(override_spec(spec, ()))), allow_unstable)
+    for finding in design.dangers if coils_left_out(spec) else ():
+        if finding.code in IN_NORMAL_USE:
+            raise Refusal(_of_chosen_coils(finding))
+    return with_coils_of(design, spec)
+
+
+def _within_limits(trial: Spec, allow_unstable: bool) -> Design:
+    """A protective level that the user left out is lowered to spare a part, if the link still works with that."""
+    design = _with_choices(trial, allow_unstable)
+    for finding in _limit_findings(design):
+        if finding.cure and is_ours_to_choose(trial, finding.cure):
+            with suppress(Refusal):
+                lowered = _with_choices(lower := with_choice(trial, finding.cure), allow_unstable)
+                is_cured = finding.code not in (each.code for each in _limit_findings(lowered))
+                if is_cured and _faults(lowered) <= _faults(design):
+                    trial, design = lower, lowered
+    left = [
+        each.otherwise if each.otherwise and each.cure and is_ours_to_choose(trial, each.cure) else each
+        for each in _limit_findings(design)
+    ]
+    return with_findings(design, [*design.findings, *left])
+
+
+def _limit_findings(design: Design) -> list[Finding]:
+    return list(limit_findings(design.spec, design.regulator, design.transmitter))
+
+
+def _with_choices(trial: Spec, allow_unstable: bool) -> Design:
+    """Where the cure of a finding has only keys that the user left out, it is taken."""
     designs, seen = list[Design](), list[Cure]()
-    # Where the cure of a finding has only keys that the user left out, it is taken.
     while True:
         try:
             designs.append(_design(trial, allow_unstable))
@@ -217,7 +251,12 @@ def draft_design(spec: Spec, *, allow_unstable: bool = False) -> Design:
         trial = with_choice(trial, cure)
     if not designs:
         raise refusal
-    return with_coils_of(min(designs, key=_faults), spec)
+    return min(designs, key=_faults)
+
+
+def _of_chosen_coils(finding: Finding) -> Finding:
+    problem = f"no coils were found that keep within your parts' limits. With the nearest, {finding.problem}"
+    return replace(finding, problem=problem, otherwise=finding.otherwise and _of_chosen_coils(finding.otherwise))
 
 
 def _faults(design: Design) -> tuple[int, int]:
@@ -255,6 +294,7 @@ def _design(spec: Spec, allow_unstable: bool) -> Design:
     findings = [*unused_key_findings(spec), *link_findings(spec), *capacitor_findings(spec)]
     findings += modulator_findings(spec, least_stable)
     findings += [finding for each in (regulator, transmitter) if each for finding in each.findings]
+    findings += fs_findings(spec, d1_law_of(spec, regulator))
     peaks = start_peaks(spec, design.core("primary"))
     if isinstance(regulator, Regulation):
         output = regulator.voltage, regulator.dump_peak, regulator.overvoltage
@@ -289,30 +329,47 @@ class _Trials:
     def __init__(self, spec: Spec, before: Sequence[Finding], allow_unstable: bool) -> None:
         self._spec, self._before, self._allow_unstable = spec, {each.code for each in before}, allow_unstable
 
+    def tried_refusal(self, finding: Finding) -> Finding:
+        found, left_out = self.tried(finding), coils_left_out(self._spec)
+        if finding.code in IN_NORMAL_USE and not found.cure:  # the usual coils may do, with the ratings that they need
+            free = with_chosen_coils(override_spec(self._spec, {f"tank.capacitor_voltage{n}": None for n in (1, 2)}))
+            return self.tried(replace(finding, cure={f"tank.L{n}": getattr(free.tank, f"L{n}") for n in left_out}))
+        if finding.code not in _TOO_WEAK or left_out:
+            return found
+        # A load that is too much for given coils may be served at a lower fs.
+        slower = self.tried(replace(finding, cure=suitable_fs(with_chosen_capacitors(self._spec))))
+        if not (found.cure and slower.cure):
+            return slower if slower.cure else found
+        return replace(found, outcome=f"{found.outcome}, and so would {assignments(slower.cure)}")
+
     def tried(self, finding: Finding) -> Finding:
         """With a cure that ends it, and brings no refusal or new danger. The cure of each obstacle joins the first."""
         if not (cure := finding.cure) or cure == TRY_TUNING:  # the search ends the finding, whatever it finds
             return finding
+        if all(key.startswith(RATING_KEYS) for key in cure) and not coils_left_out(self._spec):
+            return finding  # it was worked out on this very design, and changes nothing in it
         for _ in range(_ATTEMPTS):
             cure = self._with_its_coils(cure)
             if not (obstacle := self._obstacle(finding, cure)):
                 cure = self._needed(finding, cure)
-                raises_a_level = any(key.startswith(("protection.current_limit", "regulator.overvolt")) for key in cure)
+                raises_a_level = any(key.startswith(_RATED_KEYS) for key in cure)
                 outcome = "would do, if the parts can take that" if raises_a_level else "would do"
                 return finding if cure == finding.cure else replace(finding, cure=cure, outcome=outcome)
             tried, cure = cure, {**cure, **(obstacle.cure or {})}
             if cure == tried or obstacle.cure == TRY_TUNING:
                 break
         assert obstacle
+        if finding.otherwise:
+            return self.tried(finding.otherwise)
         if obstacle.code == finding.code:
             return Finding(finding.code, f"{finding.problem}, and no setting was found that cures this")
         problem = f"{finding.problem}; {assignments(tried)} would only lead to this: {obstacle.problem}"
         return Finding(finding.code, problem)
 
     def _with_its_coils(self, cure: Cure) -> Cure:
-        """A capacitor suits only the coil that it was found for."""
+        """A capacitor or a rating suits only the coil that it was found for."""
         left_out = coils_left_out(self._spec)
-        if not any(f"tank.C{n}" in cure for n in left_out):
+        if not any(key.startswith((f"tank.C{n}", *RATING_KEYS)) for key in cure for n in left_out):
             return cure
         tank = with_chosen_coils(self._spec).tank
         return {**{f"tank.L{n}": getattr(tank, f"L{n}") for n in left_out}, **cure}

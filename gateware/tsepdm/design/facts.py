@@ -109,15 +109,23 @@ def _notes(spec: Spec) -> list[str]:
 
 
 def working_facts(spec: Spec, regulation: Regulator | None) -> dict[str, Any]:
-    """`working_points` are for nominal parts at the ends of k, and `worst_corners` cover every range."""
-    ends = [Corner.of(spec, k=k) for k in sorted(set(coupling_range(spec)))]
-    points = {corner: _points(spec, regulation, corner) for corner in {*ends, *corners(spec)}}
+    """`working_points` are for nominal parts at the ends of k, and `worst_corners` cover every range.
+
+    `rated_point` is that of the spec's own load, with every value nominal.
+    """
+    ends, nominal = [Corner.of(spec, k=k) for k in sorted(set(coupling_range(spec)))], Corner.of(spec)
+    points = {corner: _points(spec, regulation, corner) for corner in {nominal, *ends, *corners(spec)}}
     ranged = [each for corner in corners(spec) for each in points[corner]]
     worst = {name: _worst(spec, ranged, name, pick) for name, pick in _WORST.items()}
     full = [_facts(spec, "full density", at_densities(spec, corner, 1, 1)) for corner in corners(spec)]
     worst["output_power"] = _worst(spec, full, "output_power", min)
     shown = [_shown(spec, each) for corner in ends for each in points[corner]]
-    return {"working_points": shown, "worst_corners": worst}
+    return {"rated_point": _shown(spec, points[nominal][0]), "working_points": shown, "worst_corners": worst}
+
+
+def loaded_points(spec: Spec, regulation: Regulator | None) -> list[dict[str, Any]]:
+    """The figures of each load at each corner."""
+    return [point for corner in corners(spec) for point in _points(spec, regulation, corner)]
 
 
 def _worst(spec: Spec, points: list[dict[str, Any]], name: str, pick: Callable[..., Any]) -> dict[str, Any]:
@@ -128,7 +136,7 @@ def _worst(spec: Spec, points: list[dict[str, Any]], name: str, pick: Callable[.
 
 def _points(spec: Spec, regulation: Regulator | None, corner: Corner) -> list[dict[str, Any]]:
     if wanted := demands(spec):
-        d1_law = _d1_law(spec, regulation)
+        d1_law = d1_law_of(spec, regulation)
         return [_facts(spec, each.name, working_point(spec, corner, each, d1_law)) for each in wanted]
     skipping, found = analyse_skipping(spec), [_facts(spec, "full density", at_densities(spec, corner, 1, 1))]
     for side in skipping.sides[:1]:
@@ -147,7 +155,7 @@ def _misaveraged(link: Spec, side: Side, point: OperatingPoint) -> dict[str, str
     return {"no_figure": "no figures are given where one skip of a detuned link can leave i2 not continuous"}
 
 
-def _d1_law(spec: Spec, regulation: Regulator | None) -> D1Law | None:
+def d1_law_of(spec: Spec, regulation: Regulator | None) -> D1Law | None:
     if not (isinstance(regulation, Regulation) and role_of(spec, "primary").chooses_density):
         return None
     return regulation.i1_feedback.d1_in if regulation.i1_feedback else by_tracking(regulation.tracking)
@@ -163,6 +171,7 @@ def _facts(spec: Spec, load: str, at: WorkingPoint) -> dict[str, Any]:
         "output_current": at.current,
         "falls_short": at.falls_short,
         "primary_soft": at.is_soft,
+        "turn_on_loss1": 0.0 if at.is_soft else at.hard_loss,
         "zvs_reserve1": at.point.zvs_reserve1 - at.ripple,
     }
 

@@ -37,6 +37,7 @@ _WRITES = {
     "write_csv": ".csv",
     "log_sweep": ".csv",
     "write_spec": ".toml",
+    "write_starter": ".toml",
     "write_tuning": ".toml",
     "write_spice": ".cir",
     "write_vcd": ".vcd",

@@ -2,6 +2,13 @@
 
 DANGERS = {
     "battery-too-flat": "The emptiest battery looks like a short, so only the pings charge it.",
+    "capacitor1-surge": "When the coils part, C1 passes `tank.capacitor_voltage1` before the primary stops.",
+    "capacitor1-voltage": "In normal use, C1 passes `tank.capacitor_voltage1`.",
+    "capacitor2-surge": "When the coils part or the output is shorted, C2 passes `tank.capacitor_voltage2`.",
+    "capacitor2-voltage": "In normal use, C2 passes `tank.capacitor_voltage2`.",
+    "coil-too-large": "A coil that is given is larger than `tank.L_max`.",
+    "coil1-current": "In normal use, L1 passes `tank.coil_current1`.",
+    "coil2-current": "In normal use, L2 passes `tank.coil_current2`.",
     "dead-time-too-short": "A switch closes while the other one of its leg still conducts.",
     "detuned-standby": "With no receiver, a primary at the end of its tolerances drives on.",
     "endless-charge": "The load beside the battery keeps the charge from ending.",
@@ -40,6 +47,7 @@ DANGERS = {
 
 WARNINGS = {
     "battery-full": "The battery starts full, so a simulation shows no charge.",
+    "better-fs": "At another fs, these coils would suit the load better.",
     "charge-current-too-high": "The battery charges more slowly than `regulator.current` allows.",
     "coarse-primary-skips": "One skip of the primary moves a current so far that it should not skip.",
     "coarse-secondary-skips": "One skip of the secondary moves a current so far that it should not skip.",

@@ -9,6 +9,7 @@ from tsepdm.spec.codes import WARNINGS
 from tsepdm.spec.writer import spec_assignment
 
 UNUSED_WITHOUT_TUNING = "unused-without-tuning"  # the code of a finding that a search outdates
+BETTER_FS = "better-fs"  # and that of one which is nothing without its cure
 
 Cure = Mapping[str, float | str | bool]
 
@@ -18,13 +19,14 @@ class Finding:
     """`code` names the kind of problem, and stays when its wording changes.
 
     `cure` maps keys such as `tank.C1` to values that end it, as `override_spec` and `--set` take them. `outcome` is
-    what the text says of them.
+    what the text says of them. `otherwise` takes its place if that cure fails when it is tried.
     """
 
     code: str
     problem: str
     cure: Cure | None = field(default=None, hash=False)
     outcome: str = "would do"
+    otherwise: "Finding | None" = field(default=None, repr=False, compare=False)
 
     @property
     def severity(self) -> Literal["danger", "warning"]:

@@ -96,6 +96,11 @@ def exported_roles(spec: Spec) -> dict[str, SideRole]:
     return {role.core: role for role in roles}
 
 
+def skipping_sides(spec: Spec) -> list[Side]:
+    """Those whose gateware chooses its own density. There are none in open loop."""
+    return [side for side in switched_sides(spec) if role_of(spec, side).chooses_density]
+
+
 def is_regulated(spec: Spec) -> bool:
     """By either side."""
     return any(role_of(spec, side).regulates for side in switched_sides(spec))

@@ -36,6 +36,8 @@ LOAD_CAPACITANCE = Quantity("F", 1e-9, 1, "47uF")
 _QUALITY = Quantity("", 1, 1e5, "120")
 _SWITCH_CAPACITANCE = Quantity("F", 0, 1e-6, "600pF")
 _CURRENT = Quantity("A", 1e-6, 1e6, "20A")
+_COIL_CURRENT = Quantity("A", 1e-6, 1e6, "8A")
+_BANK_VOLTAGE = Quantity("V", 0.01, 1e6, "1kV")
 _TOLERANCE = Quantity("", 0, 0.2, "0.02")
 RESISTANCE_KEYS = ("R", "Q", "Rcoil", "Qcoil")  # with 1 or 2; a loop takes one of them
 LOAD_PERIODS = 100  # the default output capacitor's R·C. A skipped half cycle then moves the output by 0.5 %
@@ -91,6 +93,13 @@ class TankSpec(Section):
         0.0,
     )
     ESR2: float = spec_key(_PART_RESISTANCE, "The ESR of the whole of C2, which counts in the same way.", 0.0)
+    L_max: float | None = spec_key(Quantity("H", 1e-9, 0.1, "200uH"), "The largest coil that may be chosen.", None)
+    coil_current1: float | None = spec_key(
+        _COIL_CURRENT, "The most RMS current that your primary coil may carry.", None
+    )
+    coil_current2: float | None = spec_key(_COIL_CURRENT, "The same for your secondary coil.", None)
+    capacitor_voltage1: float | None = spec_key(_BANK_VOLTAGE, "The most peak voltage that all of C1 may see.", None)
+    capacitor_voltage2: float | None = spec_key(_BANK_VOLTAGE, "The same for C2.", None)
     piece_voltage: float = spec_key(
         _VOLTAGE,
         "The parts list builds C1 and C2 from several capacitors. This is the highest peak voltage that one of "

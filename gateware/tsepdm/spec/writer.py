@@ -50,9 +50,13 @@ def format_spec(spec: Spec) -> str:
 
 def write_spec(path: StrPath, spec: Spec | None = None) -> Path:
     """Write `spec`, by default the paper's prototype, to a new file. Never overwrites."""
+    return write_new_file(path, format_spec(spec or Spec()))
+
+
+def write_new_file(path: StrPath, text: str) -> Path:
     if Path(path).exists() or Path(path).is_symlink():
         raise InputError(f"{path} exists already and was left as it is; choose another name")
-    return write_text(path, format_spec(spec or Spec()))
+    return write_text(path, text)
 
 
 def write_coefficients(path: StrPath, modulator: ModulatorSpec) -> Path:
@@ -74,7 +78,7 @@ def write_keys(path: StrPath, values: Mapping[str, object], *, as_read: bytes | 
         text = plain_text(data, target)
         parse_spec(text, target)
         for dotted, value in values.items():
-            text = _with_key(text, dotted, value)
+            text = with_key_written(text, dotted, value)
         parse_spec(text, target)
         rewrite_file(target, edited_bytes(data, text, target))
     except (InputError, OSError) as error:
@@ -87,7 +91,7 @@ def not_written(reason: object, values: Mapping[str, object]) -> InputError:
     return InputError(f"{reason}. Nothing was written into it. The result is:{result}")
 
 
-def _with_key(text: str, dotted: str, value: object) -> str:
+def with_key_written(text: str, dotted: str, value: object) -> str:
     import tomlkit  # slow to import, and seldom needed
 
     title, key = dotted.split(".")

@@ -9,9 +9,11 @@ from typing import Any
 
 import tsepdm
 from tsepdm import Design, Spec, load_spec, override_spec
+from tsepdm.circuit.harmonic import hard_turn_on_loss
 from tsepdm.design.advice import HARD_SWITCHING, TRY_TUNING
 from tsepdm.design.capacitors import with_chosen_capacitors
 from tsepdm.design.coils import chosen_keys, with_chosen_coils
+from tsepdm.design.cures import zvs_price
 from tsepdm.design.design import with_coils_of, with_findings
 from tsepdm.runtime.cache import cached_folder, is_cached, source_digest
 from tsepdm.runtime.console import html_table
@@ -20,7 +22,7 @@ from tsepdm.spec.findings import UNUSED_WITHOUT_TUNING, Finding
 from tsepdm.spec.reader import read_bytes
 from tsepdm.spec.roles import is_regulated
 from tsepdm.spec.sections import LOWEST_TUNED_DENSITY, NTF_TERMS
-from tsepdm.spec.spec import clock_of, given_keys, has_tolerances, open_loop
+from tsepdm.spec.spec import clock_of, given_keys, has_tolerances, open_loop, switched_sides
 from tsepdm.spec.writer import not_written, write_keys
 from tsepdm_sim.tuning.selection import select_modulator
 from tsepdm_sim.tuning.soft_switching import SoftSwitching, search_soft_switching
@@ -107,23 +109,24 @@ def make_design(spec: Spec | None = None, *, allow_unstable: bool = False) -> De
         outdated.append(UNUSED_WITHOUT_TUNING)
         if found.min_density:  # the RTL has had the last word
             outdated.append(HARD_SWITCHING)
-        findings += switching_findings(found)
+        findings += switching_findings(spec, found)
     design = with_coils_of(tsepdm.make_design(spec, allow_unstable=allow_unstable), asked)
     current = [each for each in design.findings if each.code not in outdated]
     return with_findings(design, [*findings, *(each for each in current if not (searched and each.cure == TRY_TUNING))])
 
 
-def switching_findings(found: SoftSwitching) -> Iterator[Finding]:
+def switching_findings(spec: Spec, found: SoftSwitching) -> Iterator[Finding]:
+    price = zvs_price(sum(hard_turn_on_loss(spec, side, 1) for side in switched_sides(spec)), "at most")
     if found.min_density is None:
         yield Finding(
             "no-soft-timing",
             "no dead time and phase give soft switching with a margin, even at full density, where the best has "
-            f"{found.zvs_share:.0%} of its turn-ons at zero voltage",
+            f"{found.zvs_share:.0%} of its turn-ons at zero voltage {price}",
         )
     elif found.min_density > found.wanted_density:
         span = f"from density {found.min_density:g} up" if found.min_density < 1 else "at full density"
         problem = f"soft switching holds only {span}; below, some switches turn on hard at any dead time and phase"
-        yield Finding("hard-at-low-density", problem)
+        yield Finding("hard-at-low-density", f"{problem} {price}")
 
 
 def _modulator_findings(spec: Spec, tuning: Tuning) -> Iterator[Finding]:

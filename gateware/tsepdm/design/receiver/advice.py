@@ -18,7 +18,9 @@ from tsepdm.design.cures import rounded_up, two_digits
 from tsepdm.design.receiver.logic import LOOP_CLOCKS
 from tsepdm.design.receiver.loop import LEAST_PHASE_MARGIN, MOST_STIFFNESS, Tuned
 from tsepdm.design.receiver.signal_path import GAIN_ERROR
+from tsepdm.design.refitting import FINER_COILS, finer_coils
 from tsepdm.spec.findings import Cure, Finding, Refusal, refuse
+from tsepdm.spec.roles import skipping_sides
 from tsepdm.spec.spec import Spec, current_limits
 from tsepdm.spec.units import format_quantity
 
@@ -30,7 +32,7 @@ _LEAST_OVERVOLTAGE = 1.06  # just above the overshoot of 5 % to which test_a_loa
 _MOST_SHORTED_CURRENT = 4  # times that at full density
 _WORST_DUMP = 0.3  # of the voltage; a loop that lets it rise further is none
 # Empirical, and bounded by test_a_warning_names_a_value_that_ends_it and test_every_load_keeps_the_margins.
-_LARGEST_SKIP, _SAFE_SKIP = 0.8, 0.5  # of i2
+_LARGEST_SKIP = 0.8  # of i2
 _LIGHTEST_DUMP = 0.5  # of d2, so that a light load in the spec does not excuse any capacitor
 # Empirical, and bounded by test_a_load_is_refused_with_a_value_that_would_do and test_every_load_keeps_the_margins.
 _MOST_POWER, _SAFE_POWER = 0.97, 0.75  # of what the link delivers
@@ -116,15 +118,15 @@ def overload_findings(voltage: float, most_current: float, drawn: float, where: 
         )
 
 
-def lock_findings(spec: Spec, voltage: float) -> Iterator[Finding]:
+def lock_findings(spec: Spec) -> Iterator[Finding]:
     skipping = analyse_skipping(spec)
     share = skipping.skips["secondary"].i2 / skipping.full.i2_amplitude
     if share > _LARGEST_SKIP:
         yield Finding(
             "skips-stop-i2",
             "the regulator's own skips can stop i2, so that it loses lock over and over, and the output ripples",
-            {"regulator.voltage": two_digits(voltage * _SAFE_SKIP / share)},
-            "would keep it locked, as would a smaller ratio of Vo to Vg",
+            finer_coils(spec, skipping_sides(spec)),
+            FINER_COILS,
         )
 
 

@@ -196,7 +196,7 @@ def design_regulator(
     supply = Charger(spec, extremes, battery) if battery else Supply(spec, extremes)
     check_reach(extremes, supply.other_loads)
     supply.check_load()
-    findings = [*short_findings(spec, overvoltage / asked.voltage), *lock_findings(spec, asked.voltage)]
+    findings = [*short_findings(spec, overvoltage / asked.voltage), *lock_findings(spec)]
     findings += supply.findings()
 
     load, slope, followed = supply.load, replace(nominal, d2=0).slope, role_of(spec, "primary").chooses_density

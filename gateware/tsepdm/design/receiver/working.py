@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from tsepdm.circuit.corners import Corner
-from tsepdm.circuit.harmonic import OperatingPoint, density_into_diodes, solve_link
+from tsepdm.circuit.harmonic import OperatingPoint, density_into_diodes, hard_turn_on_loss, solve_link
 from tsepdm.circuit.loads import Load
 from tsepdm.circuit.phasor import PhasorLink, SteadyState
 from tsepdm.circuit.skipping import skip_steps
@@ -50,6 +50,8 @@ class WorkingPoint:
     point: OperatingPoint
     ripple: float
     """By how many amperes the skips lower i1 as the primary switches."""
+    hard_loss: float
+    """The most watts that the primary's turn-ons cost if it is not soft. Among skips, each may be wholly hard."""
 
     @property
     def current(self) -> float:
@@ -145,4 +147,5 @@ def _with_ripple(
 ) -> WorkingPoint:
     steps = skip_steps(link, point.output_voltage)
     ripple = _RING * math.hypot(*(steps[side].i1 * d for side, d in zip(SIDES, (d1, d2), strict=True) if d < 1))
-    return WorkingPoint(corner=corner, demand=demand, d1=d1, d2=d2, point=point, ripple=ripple)
+    hard_loss = max(point.turn_on_loss1, hard_turn_on_loss(link, "primary", d1) if ripple else 0.0)
+    return WorkingPoint(corner=corner, demand=demand, d1=d1, d2=d2, point=point, ripple=ripple, hard_loss=hard_loss)

@@ -15,6 +15,7 @@ from tsepdm.design.receiver.loop import battery_of, extremes_of
 from tsepdm.design.receiver.regulator import Regulator
 from tsepdm.design.receiver.signal_path import choose_scales
 from tsepdm.design.receiver.supply import Charger, Supply, restart_voltage_of
+from tsepdm.design.refitting import FINER_COILS, finer_coils
 from tsepdm.design.transmitter.ceiling import Ceiling
 from tsepdm.design.transmitter.levels import TransmitterDesign, choose_levels, creep_time
 from tsepdm.design.transmitter.logic import MISFITS_TO_STOP, REST_GROWTH_BITS, PortParameters
@@ -169,10 +170,9 @@ def _check_ceiling(ceiling: Ceiling) -> None:
     if _LEAST_PULSES * ceiling.pulse > i1:
         problem = (
             f"one pulse adds {format_quantity(ceiling.pulse, 'A', 2)} to i1, and the output's voltage allows only "
-            f"{format_quantity(i1, 'A', 2)}; PDM cannot regulate in such large steps, so the link needs a lower "
-            "tank.Vg or weaker coupling"
+            f"{format_quantity(i1, 'A', 2)}; PDM cannot regulate in such large steps"
         )
-        raise Refusal(Finding("pulse-too-large", problem))
+        raise Refusal(Finding("pulse-too-large", problem, finer_coils(spec, ["primary"]), FINER_COILS))
     # A small capacitor needs a wide span to stay damped, and that raises every level of i1.
     widest = _WIDER_SPAN * Ceiling.of(spec, math.inf).span
     if ceiling.span > widest:

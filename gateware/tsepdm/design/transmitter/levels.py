@@ -289,10 +289,13 @@ def _ripple(spec: Spec, prediction_samples: int) -> float:
 def _readings(spec: Spec, working_i1: float) -> tuple[float, float]:
     """The most that a working link reads, and how far i1 passes the stop level once the receiver is lost."""
     step, predicted = analyse_skipping(spec).skips["primary"].i1, _prediction_samples(spec)
-    late = sensor_lag(spec) + (0.5 - predicted) / spec.regulator.sample_rate
-    # With no receiver each pulse adds its whole step, and the last one comes after the sample.
-    overshoot = step * (late * step_rate(spec) + 0.5)
-    return (working_i1 + step) * (1 + _ripple(spec, predicted)) * (1 + GAIN_ERROR), overshoot
+    return (working_i1 + step) * (1 + _ripple(spec, predicted)) * (1 + GAIN_ERROR), stop_overshoot(spec)
+
+
+def stop_overshoot(spec: Spec) -> float:
+    """With no receiver each pulse adds its whole step to i1, and the last one comes after the sample."""
+    late = sensor_lag(spec) + (0.5 - _prediction_samples(spec)) / spec.regulator.sample_rate
+    return analyse_skipping(spec).skips["primary"].i1 * (late * step_rate(spec) + 0.5)
 
 
 def _stop_levels(spec: Spec, working_i1: float) -> tuple[float, float]:
