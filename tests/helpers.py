@@ -75,3 +75,17 @@ def random_corner(spec, random):
         load = replace(load, battery=float(random.uniform(min(load.battery_min, load.battery), load.battery)))
     k, supply = (float(random.uniform(*ends)) for ends in (coupling_range(spec), supply_range(spec)))
     return Corner(k=k, **parts, Vg=supply, load=load)
+
+
+def between(run, start, end=np.inf):
+    return run.output[(run.output["time"] > start) & (run.output["time"] <= end)]
+
+
+def span(rows):
+    return rows["vo_min"].min(), rows["vo_max"].max()
+
+
+def highest_current(run, end=np.inf):
+    """Of the means over half a millisecond, so that single pulses do not count."""
+    count = max(round(0.5e-3 * len(run.output) / run.figures.time), 1)
+    return np.convolve(between(run, 0, end)["io"], np.ones(count) / count).max()

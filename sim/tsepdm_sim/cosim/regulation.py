@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tsepdm import Design, State
-from tsepdm.design.design import regulation_of, regulator_of
-from tsepdm.design.transmitter.diodes import DiodeRegulation
+from tsepdm.design.design import regulator_of
 from tsepdm.design.transmitter.logic import Activity
 from tsepdm.spec.roles import role_of
 from tsepdm.spec.spec import bridge_kind
@@ -17,7 +16,8 @@ from tsepdm_sim.cosim.figures import Figures, switch_figures
 from tsepdm_sim.cosim.plant import Table, of_side
 from tsepdm_sim.cosim.scenario import Scenario, last_change, profiles, timeline, true_load
 
-_RETRY_ROOM = 1.5
+_RETRY_ROOM = _PING_ROOM = 1.5
+_FED = 0.1  # of the power of the pings: a load that takes more is served by them
 
 _HELD = 0.01
 _FAR_BELOW = 0.2  # of the target
@@ -29,7 +29,6 @@ _VERDICTS = {
     "window": "Regulated by the ceiling on i1",
     "weak link": "Not regulated, as the link is too weak for this load",
     "starved": "Not regulated, as the constant-power load holds the output down",
-    "bursts": "Not regulated, as the transmitter runs in bursts that are too short for this load",
     "swinging": "Not regulated, as the output swings",
     "lost lock": "Not regulated, as the receiver loses its lock on i2",
     "pause": "At rest",
@@ -39,42 +38,38 @@ _STOP_THE_RECEIVER = ("reset2", "clock_off2", "supply_off2", "zc_high", "zc_low"
 
 _BACKWARDS = "its zero-crossing comparator is wired backwards"
 _MISTRUSTED = "the transmitter stopped at {}, as power was sent and not received: foreign metal, or wrong reports"
-_IN_BURSTS = "i1 meets its ceiling before the output is up, so the transmitter takes the load for a light one"
 
 
-def is_paused(activity: Table) -> bool:
-    """Whether a sensing transmitter ends without a receiver to feed."""
-    return bool(np.isin(activity["activity"][-1:], (Activity.RESTING, Activity.PINGING)).any())
-
-
-def _has_no_reading(activity: Table) -> bool:
-    """Whether a sensing transmitter ends with pings that show no current."""
-    return bool((activity["activity"][-1:] == Activity.SENSOR_FAILED).any())
+def is_paused(design: Design, activity: Table, now: float) -> bool:
+    """Whether a sensing transmitter ends without a receiver to feed. A ping goes on only for one that is there."""
+    if not (design.transmitter and len(activity)):
+        return False
+    doing, lasted = activity["activity"][-1], now - activity["time"][-1]
+    is_brief = lasted < _PING_ROOM * design.transmitter.ping_time
+    return bool(doing == Activity.RESTING or (doing == Activity.PINGING and is_brief))
 
 
 def is_idle(design: Design, activity: Table, now: float) -> bool:
-    """Whether it is paused, and not just between two of the bursts with which it feeds a light load behind diodes."""
-    if not is_paused(activity):
+    """Whether it only pings. It is then neither stopped for good, nor between two bursts that feed a light load."""
+    interval = design.spec.transmitter.ping_interval
+    if not is_paused(design, activity, now) or now - activity["time"][-1] > _PING_ROOM * interval:
         return False
-    return not (
-        role_of(design.spec, "primary").has_ceiling and bursts(activity, now - design.spec.transmitter.ping_interval)
-    )
+    return not (role_of(design.spec, "primary").has_ceiling and _stops(activity, now - interval))
 
 
-def bursts(activity: Table, since: float) -> int:
+def _stops(activity: Table, since: float) -> int:
     """How often a sensing transmitter has stopped powering its load."""
     return int((activity["time"][1:][activity["activity"][:-1] == Activity.POWERING] > since).sum())
 
 
 def standby_power(design: Design, activity: Table, changed: float) -> float | None:
     """What the primary draws over the whole ping intervals since the inputs last `changed`, if there is one."""
-    rested = activity[1:][
-        (activity["activity"][:-1] == Activity.RESTING) & (activity["activity"][1:] == Activity.PINGING)
-    ]
+    interval, doing = design.spec.transmitter.ping_interval, activity["activity"]
+    pings = activity[1:][(doing[:-1] == Activity.RESTING) & (doing[1:] == Activity.PINGING)]
     # The ping at power-up charges the output, and is not like the others.
-    pings = rested[rested["time"] > max(changed, design.spec.transmitter.ping_interval / 2)]
+    pings = pings[pings["time"] > max(changed, interval / 2)]
     # Into diodes, the first rests after a load are shorter.
-    brief = np.flatnonzero(np.diff(pings["time"]) < design.spec.transmitter.ping_interval)
+    brief = np.flatnonzero(np.diff(pings["time"]) < interval)
     pings = pings[brief[-1] + 1 :] if len(brief) else pings
     if len(pings) < 2:
         return None
@@ -155,7 +150,7 @@ class RegulationFigures:
 
     `in_charge` says what sets the output: "voltage" or "current limit" if that set point is held within 1 %,
     "weak link" if the link cannot deliver what the load takes, "pause" after a charge or between pings, and "starved",
-    "bursts", "swinging", "lost lock" or "nothing" if the set point is missed for another reason. A transmitter that
+    "swinging", "lost lock" or "nothing" if the set point is missed for another reason. A transmitter that
     gets no reports has no set point, so it is "window" while the output stays in that `window` of voltages.
     """
 
@@ -198,7 +193,10 @@ class RegulationFigures:
 
 
 class _Output(NamedTuple):
-    """Over the stretch that is measured. `error` is a share of the voltage's `target`, or if `limited` of the limit."""
+    """Over the stretch that is measured. `error` is a share of the voltage's `target`, or if `limited` of the limit.
+
+    With a `window`, it is by how much the output leaves that.
+    """
 
     target: float
     current: float
@@ -208,6 +206,7 @@ class _Output(NamedTuple):
     limited: bool
     error: float
     swings: bool
+    window: tuple[float, float] | None
 
 
 def is_served(regulation: RegulationFigures) -> bool:
@@ -218,18 +217,22 @@ def is_served(regulation: RegulationFigures) -> bool:
 
 
 def _output_figures(design: Design, scenario: Scenario, figures: Figures, output: Table, *, limited: bool) -> _Output:
-    inputs = profiles(scenario, design)
+    inputs, asked = profiles(scenario, design), regulator_of(design)
     if not len(output):  # the run was shorter than a period
         output = np.zeros(1, output.dtype)
     rows = output[output["time"] >= min(figures.measured_from, output["time"][-1])]
     voltage, current = float(rows["vo"].mean()), float(rows["io"].mean())
     target, limit = (float(inputs[name].at(rows["time"]).mean()) for name in ("vo_target", "io_limit"))
     value, wanted = (current, limit) if limited else (voltage, target)
-    error = (value - wanted) / (wanted or regulator_of(design).voltage)
+    error = (value - wanted) / (wanted or asked.voltage)
     lowest, highest = float(rows["vo_min"].min()), float(rows["vo_max"].max())
     wobbled = any(profile.amplitude for profile in inputs.values())
     swings = figures.settled and not wobbled and highest - lowest > 2 * _SWINGING * target
-    return _Output(target, current, lowest, highest, float(output["vo"][-1]), limited, error, swings)
+    primary, window = role_of(design.spec, "primary"), None
+    if primary.has_ceiling and not primary.hears_reports:
+        window, swings = (asked.voltage, asked.overvoltage), False
+        error = min(lowest / window[0] - 1, 0) or max(highest / window[1] - 1, 0)
+    return _Output(target, current, lowest, highest, float(output["vo"][-1]), limited, error, swings, window)
 
 
 def _why_too_weak(design: Design, figures: Figures) -> str:
@@ -244,143 +247,84 @@ def _why_too_weak(design: Design, figures: Figures) -> str:
 def measure_regulation(
     design: Design, scenario: Scenario, figures: Figures, tables: Mapping[str, Table], reading: Callable[[str], float]
 ) -> RegulationFigures:
-    regulation = regulation_of(design)
     output = _output_figures(design, scenario, figures, tables["output"], limited=bool(reading("limiting")))
-    error, limited = output.error, output.limited
-
-    level = format_quantity(regulation.overvoltage, "V")
-    causes = (
-        None,
-        f"the output passed regulator.overvoltage = {level}",
-        "its samples stopped coming",
-        _BACKWARDS,
-        None,
-    )
-    cause, requested = causes[int(reading("first_trip"))], bool(reading("requested"))
+    level = format_quantity(regulator_of(design).overvoltage, "V")
+    causes = {1: f"the output passed regulator.overvoltage = {level}", 2: "its samples stopped coming", 3: _BACKWARDS}
+    cause, requested = causes.get(int(reading("first_trip"))), bool(reading("requested"))
     activity, receiver = tables["activity"], of_side(tables["states"], 2)
+    ended = bool(reading("charged")) or _has_charge_ended(design, scenario, receiver, output.last - output.target)
     standby = standby_power(design, activity, last_change(scenario, design))
-    ended = _has_charge_ended(design, scenario, receiver, output.last - output.target)
-    warnings, in_charge = [], "nothing"
-    if ended or standby is not None:
-        in_charge = "pause"
-    elif is_paused(activity):
-        in_charge = "pause" if abs(error) <= _HELD else "nothing"
-        warnings.append(
-            "the transmitter ends resting or pinging; its standby power takes two ping intervals to measure"
-        )
-    elif _has_no_reading(activity) and not cause:
-        warnings.append("the transmitter only pings, as its current sensor shows nothing or its supply is away")
-    elif not requested and not cause:
-        warnings.append("the transmitter ends stopped: no request for power reaches it")
-    elif cause:
+    fed = min(figures.output_power, output.current * output.last)
+    if standby and (fed > _FED * standby or not is_paused(design, activity, figures.time)):
+        standby = None
+
+    in_charge, warning = "nothing", None
+    if reading("mistrusted") or cause:
         pass
-    elif lock_losses(tables["states"], figures.measured_from):
-        in_charge = "lost lock"
-    elif abs(error) <= _HELD:
-        in_charge = "swinging" if output.swings else "current limit" if limited else "voltage"
-    elif error < 0 and is_starved(design, scenario, figures, tables["output"]):
-        in_charge = "starved"
-    elif figures.settled:
-        if not receiver["state"][-1:].any():
-            why = "the receiver is not switching"
-        elif output.swings:
-            why, in_charge = "the loop does not hold it still", "swinging"
-        elif error < 0:
-            why, in_charge = _why_too_weak(design, figures), "weak link"
-        elif not limited and output.current * figures.time < error * output.target * _capacitance(scenario, design):
-            why = "nothing drains the output capacitor"
-        else:
-            why = "the loop does not hold it"
-        warnings.append(f"the output is {error:+.1%} from its set point: {why}")
+    elif ended or standby is not None:
+        in_charge = "pause"
+    elif (activity["activity"][-1:] == Activity.SENSOR_FAILED).any():
+        either = " of i1 or of the supply current" if role_of(design.spec, "primary").senses_supply else ""
+        warning = f"the transmitter only pings, as its current sensor{either} shows nothing or its supply is away"
+    elif not requested and role_of(design.spec, "primary").wired:
+        warning = "the transmitter ends stopped: no request for power reaches it"
+    else:
+        in_charge, warning = _what_holds(design, scenario, figures, tables, output)
+    stopped_at = reading("first_mistrust")
+    mistrust = _MISTRUSTED.format(format_quantity(stopped_at, "s", 3)) if stopped_at else None
     return RegulationFigures(
         vo_target=output.target,
         output_current=output.current,
         output_ripple=(output.highest - output.lowest) / 2,
-        regulation_error=error,
-        current_limited=limited,
+        regulation_error=output.error,
+        current_limited=output.limited,
         power_requested=requested,
         trip_cause=cause,
-        warnings=tuple(warnings),
+        warnings=tuple(filter(None, (mistrust, warning))),
         standby_power=standby,
         charge_ended=ended,
         in_charge=in_charge,
+        window=output.window,
     )
 
 
+def _what_holds(
+    design: Design, scenario: Scenario, figures: Figures, tables: Mapping[str, Table], output: _Output
+) -> tuple[str, str | None]:
+    """What is in charge of a link that has not stopped for good, and a warning if it misses its set point."""
+    error, activity, is_held = output.error, tables["activity"], abs(output.error) <= _HELD
+    missed = f"the output is {error:+.1%} from its {'window' if output.window else 'set point'}: "
+    if is_idle(design, activity, figures.time) and not (is_held and output.window):
+        warning = "the transmitter ends resting or pinging; its standby power takes two ping intervals to measure"
+        return "pause" if is_held else "nothing", warning
+    if lock_losses(tables["states"], figures.measured_from):
+        return "lost lock", None
+    if is_held:
+        held = "window" if output.window else "current limit" if output.limited else "voltage"
+        return "swinging" if output.swings else held, None
+    if error < 0 and is_starved(design, scenario, figures, tables["output"]):
+        return "starved", None
+    if error < 0 and _stops(activity, figures.measured_from) > 1:
+        return "nothing", f"{missed}the transmitter keeps stopping and starting again"
+    if not figures.settled:
+        return "nothing", None
+    if bridge_kind(design.spec, "secondary").switched and not of_side(tables["states"], 2)["state"][-1:].any():
+        return "nothing", f"{missed}the receiver is not switching"
+    if output.swings:
+        return "swinging", f"{missed}the loop does not hold it still"
+    if error < 0:
+        return "weak link", missed + _why_too_weak(design, figures)
+    load = true_load(scenario, design)
+    if load and not output.limited and output.current * figures.time < error * output.target * load.capacitance:
+        return "nothing", f"{missed}nothing drains the output capacitor"
+    return "nothing", f"{missed}the loop does not hold it"
+
+
 def _has_charge_ended(design: Design, scenario: Scenario, receiver: Table, above_target: float) -> bool:
-    """No port says so. A receiver that has run, and stands still at a full output for no other reason, has ended it."""
-    asked, signals = regulation_of(design), {event.signal: event.value for event in timeline(scenario)}
+    """A receiver has no port for it. One that has run, and stands still at a full output for no other reason, has."""
+    asked, signals = regulator_of(design), {event.signal: event.value for event in timeline(scenario)}
     if not (asked.restart_voltage and (receiver["state"] == State.RUN).any()):
         return False
     stopped = not signals.get("enable2", True) or any(signals.get(name) for name in _STOP_THE_RECEIVER)
     is_full = asked.voltage + above_target >= asked.restart_voltage
     return is_full and not (stopped or receiver["state"][-1] or receiver["faulted"][-1])
-
-
-def _capacitance(scenario: Scenario, design: Design) -> float:
-    load = true_load(scenario, design)
-    assert load
-    return load.capacitance
-
-
-def measure_diodes(
-    design: Design, scenario: Scenario, figures: Figures, tables: Mapping[str, Table], reading: Callable[[str], float]
-) -> RegulationFigures:
-    """With no reports, `regulation_error` is by how much the output leaves its window."""
-    regulation, activity = regulator_of(design), tables["activity"]
-    assert isinstance(regulation, DiodeRegulation)
-    output = _output_figures(design, scenario, figures, tables["output"], limited=bool(reading("limiting")))
-    error, window = output.error, None
-    if not regulation.report_interval:
-        window = regulation.voltage, regulation.overvoltage
-        below, above = output.lowest / window[0] - 1, output.highest / window[1] - 1
-        error = below if below < 0 else max(above, 0.0)
-
-    standby, ended = standby_power(design, activity, last_change(scenario, design)), bool(reading("charged"))
-    warnings, in_charge = [], "nothing"
-    missed = f"the output is {error:+.1%} from its {'window' if window else 'set point'}"
-    if (stopped_at := reading("first_mistrust")) > 0:
-        warnings.append(_MISTRUSTED.format(format_quantity(stopped_at, "s", 3)))
-    if ended or standby is not None:
-        in_charge = "pause"
-    elif not reading("requested"):
-        warnings.append("the transmitter ends stopped: no report that asks for power reaches it")
-    elif reading("mistrusted"):
-        pass
-    elif abs(error) <= _HELD and output.swings and not window:
-        in_charge = "swinging"
-    elif abs(error) <= _HELD:
-        in_charge = "window" if window else "current limit" if output.limited else "voltage"
-    elif error > 0 and not output.limited and is_paused(activity):
-        in_charge = "pause"
-        warnings.append(f"{missed}: nothing drains the output capacitor")
-    elif is_idle(design, activity, figures.time):
-        warnings.append("the transmitter ends resting or pinging; its standby power takes longer to measure")
-    elif error < 0 and is_starved(design, scenario, figures, tables["output"]):
-        in_charge = "starved"
-    elif error < 0 and bursts(activity, figures.measured_from) > 1:
-        in_charge = "bursts"
-        warnings.append(f"{missed}: {_IN_BURSTS}")
-    elif figures.settled:
-        in_charge = "weak link" if error < 0 else "nothing"
-        why = _why_too_weak(design, figures) if error < 0 else "the ceiling does not hold it"
-        warnings.append(f"{missed}: {why}")
-    rows, due = tables["output"], last_change(scenario, design) + regulation.settling_time
-    low = rows["time"][(rows["vo"] < (1 - _FAR_BELOW) * output.target) & (rows["time"] > due)]
-    if in_charge == "voltage" and len(low) and bursts(activity, due) - bursts(activity, low[-1]) > 1:
-        late, expected = (format_quantity(float(time), "s", 2) for time in (low[-1], due))
-        warnings.append(f"the output was still low at {late}, and should have settled by {expected}: {_IN_BURSTS}")
-    return RegulationFigures(
-        vo_target=output.target,
-        output_current=output.current,
-        output_ripple=(output.highest - output.lowest) / 2,
-        regulation_error=error,
-        current_limited=output.limited,
-        power_requested=bool(reading("requested")),
-        trip_cause=None,
-        warnings=tuple(warnings),
-        standby_power=standby,
-        charge_ended=ended,
-        in_charge=in_charge,
-        window=window,
-    )

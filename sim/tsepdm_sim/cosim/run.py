@@ -29,13 +29,7 @@ from tsepdm_platforms.host.changes import register_changes
 from tsepdm_sim.compiler.libraries import NATIVE, build_with_rtl, compiler_identity
 from tsepdm_sim.cosim.figures import Figures
 from tsepdm_sim.cosim.plant import TABLE_TYPES, Plant, Table, plant_settings, profile_settings, side_number
-from tsepdm_sim.cosim.regulation import (
-    is_served,
-    measure_diodes,
-    measure_regulation,
-    power_load_warning,
-    trips,
-)
+from tsepdm_sim.cosim.regulation import is_served, measure_regulation, power_load_warning, trips
 from tsepdm_sim.cosim.result import Simulation
 from tsepdm_sim.cosim.scenario import LIVE_SETTINGS, Event, Scenario, profiles, timeline
 
@@ -211,8 +205,8 @@ class Run:
         spans = np.diff(output["time"], prepend=0)[measured]
         current = float(np.average(output["io"][measured], weights=spans)) if measured.any() else None
         figures = replace(figures, settled=settled, clamp_energy=reading("clamp_energy"), load_current=current)
-        measure = measure_diodes if role_of(design.spec, "primary").has_ceiling else measure_regulation
-        regulation = measure(design, scenario, figures, tables, reading) if is_regulated(design.spec) else None
+        regulated = is_regulated(design.spec)
+        regulation = measure_regulation(design, scenario, figures, tables, reading) if regulated else None
         served = not power_load_warning(design, scenario, figures, output)
         served &= regulation is None or is_served(regulation)
         figures = replace(figures, settled=settled and served)

@@ -168,7 +168,8 @@ def _simulate(
         ):
             break
     # A cycle of losing lock and starting again can look steady, but it is no steady state.
-    if lock_losses(tables["states"], result.figures.measured_from) and not is_paused(tables["activity"]):
+    paused = is_paused(design, tables["activity"], result.figures.time)
+    if lock_losses(tables["states"], result.figures.measured_from) and not paused:
         return replace(result, figures=replace(result.figures, settled=False), _steady=False)
     return result
 
@@ -184,9 +185,9 @@ def _judged(run: Run, tables: dict[str, Table], started: float, load_time: float
     assert load
     figures = measure(blocks, started, load.time_constant if regulation.in_charge == "weak link" else 0.0)
     if role_of(design.spec, "primary").hears_reports:
-        # Nothing moves between two reports, and in bursts only some of them raise the ceiling.
+        # Nothing moves between two reports.
         watched = figures.time - started >= _SETTLING_REPORTS * asked.report_interval
-        figures = replace(figures, settled=figures.settled and watched and regulation.in_charge != "bursts")
+        figures = replace(figures, settled=figures.settled and watched)
     return run.result(figures, tables)
 
 
