@@ -269,7 +269,7 @@ class ChargerLoop(ReportLoop):
     """
 
     def __init__(self, law: CeilingParameters, logic: ChargerParameters) -> None:
-        self._logic = logic
+        self._logic, self._waits = logic, Signal(name="waits")
         super().__init__(law, logic)
 
     def _regulate(self, m: Module, report: _Report, first_top: Value) -> None:
@@ -295,7 +295,7 @@ class ChargerLoop(ReportLoop):
         new_power = serial.within("new_power", serial.add("power_total", base, step), 0, logic.most_power)
         falls, rises = serial.less("falls", step, 0).value, Signal(name="rises")
         patient = self._patience(m, "power", answered=current.rose | current.fell | ~enough, stepped=rises)
-        m.d.comb += rises.eq(~falls & patient & (fits | rising))
+        m.d.comb += rises.eq(~falls & patient & (fits | (rising & ~current.fell)))
         self._integrate(m, asked, new_power, falls | rises, 2)
 
         ceiling_rules = serial.less("ceiling_rules", report.slack, logic.margin // 4)
@@ -351,13 +351,9 @@ class ChargerLoop(ReportLoop):
             was_loaded.eq(self.power.loaded),
             load_comes.eq(self.power.loaded & ~was_loaded),
             unreported.eq(~differs & ~self.forget & (unreported | (load_goes & ~self.status.mistrusted))),
+            self._waits.eq((~older.done | unreported) & ~self.waking),
             seeks.eq(
-                pace.done
-                & self._is_held()
-                & older.done
-                & ~unreported
-                & ~self.waking
-                & ~at_least(self.top, self._law.idle_top)
+                pace.done & self._is_held() & ~self._waits & ~self.waking & ~at_least(self.top, self._law.idle_top)
             ),
         ]
         with m.If(~self.phase.running | load_goes):
@@ -374,6 +370,7 @@ class ChargerLoop(ReportLoop):
         total = pipeline.follow("limit_total", limit + error.value, error)
         at_most = pipeline.follow("at_most", at_least(total.value[shift:-1], most), total)
         pipeline.store(limit, total.value, at_most, when=~total.value[-1] & ~at_most.value)
-        with m.If(~self.phase.running):
+        # It would wind up while the top may not seek, and the battery would then get all of that at once.
+        with m.If(~self.phase.running | self._waits):
             m.d.sync += limit.eq(0)
         m.d.comb += self.limit.eq(limit[shift:])
