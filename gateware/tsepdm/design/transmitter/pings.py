@@ -115,7 +115,8 @@ class Ping:
     @property
     def loaded_output(self) -> float:
         """Of a receiver that boots, with the spec's load."""
-        load, held = without_battery(Load.of(self.spec)), self.top / (1 + GAIN_ERROR) - largest_pulse(self.spec) / 2
+        load = without_battery(Load.of(self.spec))
+        held = self.top / (1 + GAIN_ERROR) - _HELD_BELOW * largest_pulse(self.spec)
         fed = (
             load.voltage_at(self.density * link.rectified * _shorted(self.spec, link).i2_amplitude)
             for link in self.links

@@ -101,7 +101,8 @@ class FollowingLaw(Law):
             was_high.eq(phase.running & (was_high | high)),
             has_dipped.eq(phase.running & (has_dipped | dips)),
             is_alive.eq(phase.running & (is_alive | (has_dipped & loaded) | phase.powering)),
-            self.verdict.lost.eq(unsafe & loaded & ~booted),
+            # The bridge stops and pings anew. With d1 only slewing down, the output would go on rising.
+            self.wanted.eq(~(phase.powering & unsafe & loaded & ~booted)),
             # At a low d1, a step of the load would take i1 past that level. So it waits for one at d1 = 1.
             self.needs_more.eq(phase.powering & ~booted & (self.needs_more | is_light | was_booted)),
             was_booted.eq(booted),
