@@ -19,6 +19,7 @@ _LEAST_MEAN_TIME = 250e-6  # which gives the tracker a time constant of 8 ms
 _MEAN_PERIODS = 0.25  # of the voltage loop's crossover, at least
 # Empirical, and bounded by test_the_tracker_keeps_i2_flowing_and_the_loop_in_control and the test after it.
 _SKIP_ROOM = 1.25  # i2 at the lowest d1, over the step of one skip
+_RAMP_DIP = 0.115  # of i2 at d1 = 1, while d2 slews up from 0: 1 / 2π over the beats that this takes
 _DENSITY_ROOM = 0.1  # above the primary's lowest usable density
 _LEAST_TRACKING_SLOPE = 0.6  # of the slope at light load
 # Empirical, and bounded by test_the_chosen_capacitors_keep_both_bridges_soft_at_every_corner.
@@ -69,6 +70,7 @@ def choose_tracking(strongest: SteadyState) -> Tracking:
     spec, tank = strongest.spec, strongest.spec.tank
     # The loss is least where both loops lose the same.
     ratio = strongest.voltage * bridge_kind(spec, "secondary").swing / (tank.Vg * bridge_kind(spec, "primary").swing)
+    ramp_dip = _RAMP_DIP * ratio * math.sqrt(tank.L1 / tank.L2)
     ratio *= math.sqrt(tank.R1 / tank.R2) if tank.R1 and tank.R2 else 1
     ratio = min(max(ratio, 1 / _MOST_RATIO), _MOST_RATIO)
     # A detuned link gives way as d2 rises against d1, and the loop must keep its grip.
@@ -78,9 +80,10 @@ def choose_tracking(strongest: SteadyState) -> Tracking:
 
     # One skip of the secondary must not stop its current, or it loses lock and its diodes charge the output.
     skipping = analyse_skipping(spec)
-    lowest = max(
-        _SKIP_ROOM * skipping.skips["secondary"].i2 / shorted.i2_amplitude, skipping.lowest_density1 + _DENSITY_ROOM
-    )
+    skip = skipping.skips["secondary"].i2 / shorted.i2_amplitude
+    lowest = max(_SKIP_ROOM * skip, skipping.lowest_density1 + _DENSITY_ROOM)
+    if spec.transmitter.sensing and spec.load.battery is None:  # nor may it as a load comes, which would drop that
+        lowest = max(lowest, skip + ramp_dip)
     if has_tolerances(spec):  # then both bridges are promised ZVS, as far as a little more d1 buys it
         soft = (_commutating_i2(strongest) + _COMMUTATION_DIP * skipping.skips["secondary"].i2) / shorted.i2_amplitude
         lowest = soft if lowest < soft < max(lowest, _LOWEST_DENSITY) + _MOST_FOR_ZVS else lowest
