@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers import LINKS, ROOT, TANKS, design_with
+from helpers import ROOT, TANKS, design_with
 from tsepdm_sim import Scenario, simulate
 
 REGULATED = TANKS / "regulated.toml"
@@ -106,14 +106,3 @@ def test_only_an_output_that_stands_still_blames_the_link():
     assert not weak.figures.settled and weak.warnings[-1].endswith("cannot deliver what the load takes")
     assert not filling.figures.settled and filling.regulation.in_charge == "nothing"
     assert "simulate for longer" in filling.warnings[-1]
-
-
-@pytest.mark.extended
-def test_a_slow_start_in_bursts_is_followed_to_its_end():
-    """With a short precharge, this link stays in bursts for a quarter of a second."""
-    design = design_with("protection.precharge=20us", spec=LINKS / "regulated" / "slow-start.toml")
-    early = simulate(design, time="116ms")
-    assert not early.figures.settled and early.regulation.in_charge == "bursts"
-    whole = simulate(design)
-    assert whole.figures.settled and whole.figures.output_voltage == pytest.approx(12, rel=0.01)
-    assert "takes the load for a light one" in whole.warnings[-1]

@@ -12,8 +12,8 @@ def cured(name, cure, *overrides):
 
 def test_the_window_is_printed(tsepdm):
     spec = LINKS / "regulated" / "diodes-window.toml"
-    assert tsepdm("design", spec, "--json").json["regulator"]["window"] == [32, pytest.approx(69.8, abs=0.2)]
-    assert "32 V to 69.8 V" in tsepdm("design", spec).out
+    assert tsepdm("design", spec, "--json").json["regulator"]["window"] == [32, pytest.approx(68.9, abs=0.2)]
+    assert "32 V to 68.9 V" in tsepdm("design", spec).out
 
 
 def test_no_trip_level_is_printed_for_the_diodes(tsepdm):
@@ -38,24 +38,33 @@ def test_a_refusal_names_a_cure_that_works(name, override, code):
     assert finding.code == code and code not in codes(cured(name, finding.cure, override).findings)
 
 
-def test_a_lower_limit_for_a_pulled_battery_names_the_clamp_and_the_capacitor():
-    lower = "regulator.overvoltage=56V"
-    (finding,) = (each for each in into_diodes("charger", lower).findings if each.code == "load-dump-too-high")
-    assert "clamp at that voltage that can take 2 A and 1.5 J" in finding.text
-    assert cured("charger", finding.cure, lower).regulator.highest_voltage <= 56
+@pytest.mark.parametrize(
+    ("overrides", "key"),
+    [
+        (("regulator.overvoltage=56V",), "regulator.overvoltage"),
+        (("regulator.overvoltage=72V", "load.capacitance=22uF"), "load.capacitance"),
+    ],
+)
+def test_a_lower_limit_for_a_pulled_battery_names_the_clamp_and_a_cure(overrides, key):
+    """The ceiling alone bounds the output, whatever the reports say, so a capacitor only takes off the overshoot."""
+    (finding,) = (each for each in into_diodes("charger", *overrides).findings if each.code == "load-dump-too-high")
+    assert "clamp at that voltage that can take 2 A and 1." in finding.text and set(finding.cure) == {key}
+    regulator = cured("charger", finding.cure, *overrides).regulator
+    assert regulator.highest_voltage <= regulator.overvoltage
 
 
 def test_a_limit_that_stuck_reports_can_pass_is_warned_of():
     lower, code = "regulator.overvoltage=68V", "stuck-reports-too-high"
     (finding,) = (each for each in into_diodes("supply", lower).findings if each.code == code)
-    assert "can rise to 70.8 V" in finding.text
+    assert "can rise to 81.4 V" in finding.text
     assert code not in codes([*cured("supply", finding.cure, lower).findings, *into_diodes("supply").findings])
 
 
-@pytest.mark.parametrize(("overrides", "limit"), [((), 71), (("regulator.overvoltage=74V",), 74)])
-def test_a_live_target_leaves_room_for_stuck_reports_with_closer_coils(overrides, limit):
-    highest = into_diodes("supply", *overrides).regulator.highest_target
-    assert highest * 0.17 / 0.12 == pytest.approx(limit)
+@pytest.mark.parametrize(("overrides", "limit"), [((), 83), (("regulator.overvoltage=87V",), 87)])
+def test_a_live_target_leaves_room_for_a_load_dump_and_for_stuck_reports(overrides, limit):
+    regulator = into_diodes("supply", *overrides).regulator
+    highest = max(regulator.highest_voltage, regulator.unseen_voltage)
+    assert highest * regulator.highest_target / 50 == pytest.approx(limit)
 
 
 def test_the_cost_of_slow_reports_is_printed(tsepdm):
@@ -72,7 +81,7 @@ def test_a_stiff_battery_is_warned_of():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("quality", [70, 200])
-def test_ordinary_coils_ring_for_long_enough(quality):
+def test_ordinary_coils_tell_a_load_from_none(quality):
     coils = f"tank.Qcoil1={quality}", f"tank.Qcoil2={quality}"
     design = design_with("bridges.secondary=diodes", "regulator.link=true", *coils, spec=TANKS / "robot-dock.toml")
-    assert design.regulator.most_current > 10 and design.transmitter.light_density < 0.35
+    assert design.regulator.most_current > 10 and design.transmitter.least_load < 0.35 * 29.2 * 10

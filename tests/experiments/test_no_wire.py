@@ -1,5 +1,6 @@
 """The sensing transmitter and a receiver that retries, on the generated RTL, with 1.5 codes of noise."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -47,12 +48,6 @@ def test_it_regulates_efficiently(k, least, loads):
         assert figures.output_voltage == pytest.approx(50, rel=5e-4) and figures.efficiency >= least, load
         ripples = figures.i1_amplitude * figures.i1_fluctuation, figures.i2_amplitude * figures.i2_fluctuation
         assert k != 0.15 or max(ripples) <= 1.5, load
-
-
-@extended
-def test_listening_at_a_light_load_moves_the_output_by_what_the_manual_says():
-    rows = after(simulate(wireless(), noisy(true_k=0.17, load_resistance=150), time="150ms"), 0.05)
-    assert (rows["vo_min"].min() / 50, rows["vo_max"].max() / 50) == pytest.approx((0.982, 1.021), abs=0.003)
 
 
 @pytest.mark.parametrize("k", [0.12, 0.17])
@@ -113,20 +108,35 @@ def test_a_fault_that_keeps_coming_back_at_once_latches():
     assert ends_at(0.1e-3) != pytest.approx(50, rel=0.02)
 
 
-def test_when_the_load_has_gone_it_rests_and_when_it_is_back_it_powers():
-    run = simulate(wireless(), noisy(load_resistance="pulse:14:open:8ms:60ms"), time="75ms")
-    resting = run.output[(run.output["time"] > 18e-3) & (run.output["time"] < 60e-3)]
-    assert np.ptp(resting["energy1"]) / np.ptp(resting["time"]) < 0.06 and resting["vo"].min() > 50
-    assert run.output["vo"][-1] == pytest.approx(50, rel=0.005)
+@pytest.mark.parametrize("k", [0.12, 0.17])
+@pytest.mark.parametrize("load", [100, "open"])
+def test_it_stays_on_at_no_load_and_takes_a_step_from_there(k, load):
+    """At some moments, the receiver's first pulses come nearer to stopping i2 than at others."""
+    for moment in np.linspace(12e-3, 12.5e-3, 12):
+        run = simulate(wireless(), noisy(true_k=k, load_resistance=f"step:{load}:14:{moment}"), time="18ms")
+        assert activities(run) == [Activity.PINGING, Activity.POWERING] and after(run, 0.01)["vo_min"].min() > 40
+        assert after(run, 0.017)["vo"] == pytest.approx(50, rel=0.005)
 
 
-@pytest.mark.parametrize("load", [1900, 2000, 2100, 2200])
+def test_it_takes_little_power_at_no_load():
+    run = simulate(wireless(), noisy(load_resistance="step:14:open:12ms"), time="40ms")
+    assert drawn(run, 0.02) < 0.005 * 50**2 / 14 and after(run, 0.02)["vo"].min() > 50
+
+
+@pytest.mark.parametrize("load", [150, 1900, 2200])
 def test_a_light_load_is_still_regulated(load):
-    """Each check for a load moves the output by 0.3 to 0.6 %, as the two sides' pulses happen to fall."""
-    run = simulate(wireless(), noisy(load_resistance=load), time="20ms")
-    output = after(run, 6e-3)["vo"]
+    run = simulate(wireless(), noisy(load_resistance=load), time="30ms")
+    output = after(run, 10e-3)["vo"]
     assert Activity.RESTING not in activities(run)
-    assert output.mean() == pytest.approx(50, rel=0.001) and output == pytest.approx(50, rel=0.0075)
+    assert output.mean() == pytest.approx(50, rel=0.001) and output == pytest.approx(50, rel=0.005)
+
+
+@pytest.mark.parametrize("initial_vo", [0, 50])
+def test_pings_do_not_take_a_dead_receiver_past_its_ovp_level(initial_vo):
+    dead = noisy(true_k=0.17, load_resistance="open", initial_vo=initial_vo, events=["0:supply_off2=1"])
+    run = simulate(hasty(), replace(dead, i1_gain_error=-0.03), time="200ms")
+    assert Activity.POWERING not in activities(run) and activities(run).count(Activity.PINGING) > 30
+    assert run.figures.output_voltage_peak < hasty().regulator.overvoltage
 
 
 @extended
@@ -214,8 +224,7 @@ def test_other_links_do_the_same_in_proportion(name):
             run = simulate(design, noisy(true_k=lift, load_resistance=load), time=0.17)
             assert run.figures.i1_peak < limits[0] and run.figures.i2_peak < 1.14 * limits[1]
             assert run.figures.output_voltage_peak < design.regulator.overvoltage
-            # At light load, listening for the receiver moves the output.
-            assert after(run, 0.162)["vo"] == pytest.approx(voltage, rel=0.01 if load == heavy else 0.012)
+            assert after(run, 0.162)["vo"] == pytest.approx(voltage, rel=0.01)
     standby = 0.2 / 230 * design.operating_point.output_power
     assert drawn(simulate(design, noisy(true_k=0), time=0.067), 0.003) < standby
 

@@ -5,10 +5,12 @@ from functools import partial
 
 import pytest
 
-from helpers import TANKS, codes, design_with
+from helpers import TANKS, between, codes, design_with
 from tsepdm import InputError
+from tsepdm.circuit.corners import corners
 from tsepdm.design.transmitter.logic import Activity
 from tsepdm_sim import Scenario, simulate
+from tsepdm_sim.cosim.scenario import at_corner
 
 pytestmark = pytest.mark.slow
 extended = pytest.mark.extended
@@ -18,10 +20,6 @@ both_ends = pytest.mark.parametrize("k", [0.12, 0.17])
 
 def booting(*overrides, name="wireless"):
     return design_with("regulator.boot_time=30ms", *overrides, spec=TANKS / f"{name}.toml")
-
-
-def between(run, start, end):
-    return run.output[(run.output["time"] > start) & (run.output["time"] < end)]
 
 
 @both_ends
@@ -44,11 +42,35 @@ def test_a_load_that_keeps_taking_the_logic_down_gets_no_over_voltage(load):
     assert run.figures.output_voltage_peak < 45 and not run.tripped
 
 
+@pytest.mark.parametrize(
+    ("k", "load", "error", "peak"), [(0.12, 100, 0, 56), (0.17, 100, 0, 56), (0.17, "open", -0.03, 57.5)]
+)
+def test_a_short_that_has_taken_the_logic_down_ends_in_a_new_boot(k, load, error, peak):
+    scenario = noisy(true_k=k, load_resistance=f"pulse:{load}:0.02:70ms:71ms", i1_gain_error=error)
+    run = simulate(booting(), scenario, time="150ms")
+    assert Activity.PINGING in run.activity["activity"][2:] and run.figures.output_voltage_peak < peak
+    assert load == "open" or between(run, 0.145)["vo"] == pytest.approx(50, rel=0.005)
+
+
 @both_ends
-def test_a_short_that_has_taken_the_logic_down_ends_in_a_new_boot(k):
-    run = simulate(booting(), noisy(true_k=k, load_resistance="pulse:100:0.02:80ms:81ms"), time="180ms")
-    assert Activity.RESTING in run.activity["activity"][1:] and run.figures.output_voltage_peak < 56
-    assert between(run, 175e-3, 180e-3)["vo"] == pytest.approx(50, rel=0.005)
+@pytest.mark.parametrize("load", [100, "open"])
+def test_a_step_of_the_load_does_not_interrupt_it(k, load):
+    run = simulate(booting(), noisy(true_k=k, load_resistance=f"step:{load}:14:80ms"), time="90ms")
+    assert run.activity["time"][-1] < 0.07 and between(run, 0.07)["vo_min"].min() > 42.5
+    assert between(run, 0.085)["vo"] == pytest.approx(50, rel=0.005)
+
+
+@pytest.mark.parametrize("initial_vo", [0, 50])
+def test_logic_that_never_boots_is_not_pinged_past_its_ovp_level(initial_vo):
+    dead = {"load_resistance": "open", "initial_vo": initial_vo, "events": ["0:supply_off2=1"]}
+    run = simulate(booting(), noisy(true_k=0.17, i1_gain_error=-0.03, **dead), time="170ms")
+    assert Activity.POWERING not in run.activity["activity"]
+    assert booting().spec.regulator.logic_from < run.figures.output_voltage_peak < booting().regulator.overvoltage
+
+
+def test_with_no_supply_current_it_only_pings():
+    run = simulate(booting(), noisy(events=["0:ig_zero=1"]), time="80ms")
+    assert Activity.POWERING not in run.activity["activity"] and "only pings" in run.regulation.warnings[0]
 
 
 def test_with_no_receiver_it_never_hands_over():
@@ -75,6 +97,15 @@ def test_no_corner_of_a_detuned_link_gets_an_over_voltage(load):
 
 
 @extended
+def test_a_link_with_wide_tolerances_wakes_at_every_corner():
+    design = booting(name="tolerant")
+    for corner in corners(design.spec):
+        run = simulate(design, at_corner(noisy(), corner, design.spec), time=design.transmitter.waking_time + 0.03)
+        assert run.figures.output_voltage_peak < design.regulator.overvoltage, corner
+        assert run.output["vo"][-1] == pytest.approx(design.regulator.voltage, rel=0.01), corner
+
+
+@extended
 def test_a_long_boot_does_not_pump_up_an_open_output():
     run = simulate(booting("regulator.boot_time=300ms"), noisy(true_k=0.17, load_resistance="open"), time="0.3s")
     assert 40 < run.figures.output_voltage_peak < 55
@@ -86,7 +117,7 @@ def test_fs_cannot_be_trimmed():
 
 
 def test_design_says_when_a_load_is_too_heavy_to_wake_with():
-    assert not booting().findings
+    assert not booting().findings and codes(booting("regulator.logic_from=30V").dangers) == {"too-heavy-to-wake"}
     design = booting("regulator.logic_from=13V")
     assert codes(design.findings) == {"too-heavy-to-wake"}
     run = simulate(design, noisy(true_k=0.12), time="40ms")
@@ -99,8 +130,6 @@ def test_design_says_when_a_load_is_too_heavy_to_wake_with():
     ("name", "overrides", "complaint"),
     [
         ("regulated", (), "can wake a receiver"),
-        ("wireless", ("regulator.logic_from=30V",), "does not give that voltage"),
-        ("tolerant", (), "so far detuned"),
         ("charger", ("load.battery=8V",), "holds the output below that"),
     ],
 )

@@ -110,7 +110,8 @@ class Simulation:
         this_run = self.design, self.scenario, self.figures, self.output
         if unserved := power_load_warning(*this_run):
             found.append(unserved)
-        if is_paused(self.design, self.activity, self.figures.time) or (self.regulation and self.regulation.charge_ended):
+        ended = self.regulation and self.regulation.charge_ended
+        if ended or is_paused(self.design, self.activity, self.figures.time):
             return tuple(found)
         secondary = of_side(self.states, 2)
         measured = secondary["time"] > self.figures.measured_from
