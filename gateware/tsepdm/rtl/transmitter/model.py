@@ -314,7 +314,7 @@ class ChargerModel(_ReportModel):
         lack = self._received(report.vo, report.io_limit) - self._received(report.vo, report.io)
         for_current, for_voltage = logic.current_gain * unit * lack, logic.voltage_gain * unit * report.shortfall
         step, patient = min(for_current, for_voltage), self._for_power.allows(answered=bool(current) or not self.wanted)
-        if step < 0 or (patient and (self._rising or not misfit)):
+        if step < 0 or (patient and ((self._rising and current >= 0) or not misfit)):
             self._for_power.unanswered += step >= 0
             carried = min(self.asked, report.sent + 2 * logic.least_power)
             self.asked = _floor(_within(carried + step, 0, logic.most_power), 2)
