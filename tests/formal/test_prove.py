@@ -35,14 +35,17 @@ def test_an_example_is_proven(name):
 @pytest.mark.extended
 @pytest.mark.parametrize(
     ("name", "overrides"),
-    [("window", ()), ("supply", ("bridges.primary=half", "tank.Vg=100V"))],
-    ids=["window", "half"],
+    [
+        ("window", ()),
+        ("supply", ("bridges.primary=half", "tank.Vg=100V")),
+        ("charger", ("regulator.boot_time=30ms",)),
+    ],
+    ids=["window", "half", "waking charger"],
 )
 def test_a_transmitter_into_diodes_is_proven(name, overrides):
     results = prove(into_diodes(name, *overrides))
-    assert failures(results) == [] and {"transmitter.ceiling", "transmitter.ping_fits"} <= {
-        c.name for c in results.checks
-    }
+    assert failures(results) == []
+    assert {"transmitter.ceiling", "transmitter.ping_top"} <= {check.name for check in results.checks}
 
 
 @pytest.mark.extended

@@ -8,6 +8,8 @@ POLARITY = "rtl/receiver/polarity.py"
 ROLES = "rtl/board/roles.py"
 TRANSMITTER = "rtl/transmitter/core.py"
 MONITOR, PINGER = "rtl/transmitter/monitor.py", "rtl/transmitter/supervisor.py"
+CREST, METER = "rtl/transmitter/crest.py", "rtl/transmitter/meter.py"
+FOLLOWING, DIODES = "rtl/transmitter/following.py", "rtl/transmitter/diodes.py"
 CONTROLLER, SUPERVISOR = "rtl/board/controller.py", "rtl/board/supervisor.py"
 
 
@@ -97,6 +99,8 @@ SENSING = {
         "Cat(monitor.stuck,",
     ),
     "runs on with no samples": ("samples_needed", TRANSMITTER, "monitor.overdue | (", "("),
+    "a silent sensor gets more pulses": ("one_pulse", TRANSMITTER, " | monitor.unproven", ""),
+    "a still sensor has moved": ("one_pulse", MONITOR, "(drift.ready) & has_left", "(drift.ready)"),
     "rests a tick too little": (
         "ping_interval",
         PINGER,
@@ -117,6 +121,30 @@ SENSING = {
         "phase.running & allowed",
         "phase.running",
     ),
+}
+
+BOOTING = {
+    "a blind ping sends a pulse more": ("blind_ping", METER, "logic.blind_pulses + 1", "logic.blind_pulses + 2"),
+    "a withheld pulse is sent": ("ping_top", TRANSMITTER, "eq(crest.withhold | ", "eq("),
+    "dropped pulses make room above the top": ("ping_top", CREST, "room[-1] | ", ""),
+    "hands over a tick early": ("hand_over", FOLLOWING, "~high, ping.pause_ticks", "~high, ping.pause_ticks - 1"),
+    "power alone is a sign of life": ("hand_over", FOLLOWING, "| (has_dipped & loaded)", "| loaded"),
+    "trust comes a tick early": ("awake_or_low", FOLLOWING, "ping.boot_ticks)", "ping.boot_ticks - 1)"),
+    "trust outlasts a short": (
+        "awake_or_low",
+        FOLLOWING,
+        "~is_up, logic.refill_ticks",
+        "~is_up, logic.refill_ticks + 1",
+    ),
+}
+
+INTO_DIODES = {
+    "a stop begins a brief rest": ("ping_interval", PINGER, "timer.done & ~stopped", "timer.done"),
+    "drives above the ceiling": ("ceiling", DIODES, "Mux(headroom.value[-1], 0,", "Mux(headroom.value[-1], 1,"),
+    "the creep passes the law": ("ceiling", CREST, "limit < self.wanted", "limit <= self.wanted"),
+    "the top has no cap": ("highest_top", DIODES, "at_least(loop.top, self._law.top)", "0"),
+    "runs on while mistrusted": ("stops_when_unwanted", DIODES, " & ~self.status.mistrusted", ""),
+    "runs with no set point": ("stops_when_unwanted", DIODES, "has_targets & loop.wanted", "loop.wanted"),
 }
 
 CHARGER = {
@@ -216,6 +244,8 @@ OWN_MODULATOR = {
 
 MUTANTS = {
     **proofs("own_primary", OWN_MODULATOR),
+    **proofs("transmitter", BOOTING, "transmitter.sensing=true", "regulator.link=false", "regulator.boot_time=30ms"),
+    **proofs("transmitter", INTO_DIODES, "transmitter.sensing=true", "bridges.secondary=diodes", "load.resistance=17"),
     **proofs("primary_controller", SELF_ARMING, "board.start_armed=true"),
     **proofs("transmitter", ON_THE_WIRE),
     **proofs("receiver", GUARDED),

@@ -8,6 +8,7 @@ from tsepdm import Design, InputError, Side
 from tsepdm.design.design import own_logic, regulation_of
 from tsepdm.design.live import LiveRange
 from tsepdm.design.receiver.logic import MISSED_SAMPLES, POLARITY_STRIKES, REPORT, REQUEST, Frame
+from tsepdm.design.transmitter.logic import FollowingParameters, PingParameters
 from tsepdm.export.own_logic import with_stand_ins
 from tsepdm.spec.roles import CORE_SIDES, SideRole, exported_roles, role_of
 from tsepdm.spec.sections import SIDES
@@ -206,35 +207,44 @@ CLAIMS = {
         ("samples_end",),
         "sensing",
     ),
+    "one_pulse": Claim(
+        "a ping sends no second pulse until i1 has moved", ("silent_sensor_ends_ping", "ping_is_answered"), "sensing"
+    ),
     "blind_ping": Claim(
-        "a ping whose sensor shows no change ends before its pulses could take i1 to the trip level",
-        ("blind_ping_ends",),
-        "following",
+        "a ping ends after a fixed number of pulses, unless ig has shown a current", ("blind_ping_ends",), "meter"
     ),
     "ping_interval": Claim(
-        "a transmitter that stops by itself rests for the whole ping interval", ("rests_a_whole_interval",), "sensing"
+        "a transmitter that stops by itself rests for the whole ping interval",
+        ("rests_a_whole_interval",),
+        "sensing",
+        rests_on=("stop_level",),
     ),
     "pings_again": Claim(
-        "a resting transmitter pings again once the ping interval is over",
+        "a rest ends with the ping interval, and a transmitter that may run then pings again",
         ("pings_after_a_rest",),
         "sensing",
-        rests_on=("ping_interval",),
+        rests_on=("stop_level", "ping_interval"),
+    ),
+    "ping_top": Claim(
+        "a ping sends no pulse that is to be withheld, and withholds all while i1 reads at or above its top",
+        ("ping_reaches_top", "pulse_is_withheld"),
+        "crest",
+    ),
+    "hand_over": Claim(
+        "a ping hands over to full power only after the receiver has kept its coil shorted for a whole pause",
+        ("hands_over",),
+        "hand_over",
     ),
     "awake_or_low": Claim(
-        "a filtered i1 at which diodes would pass the over-voltage level opens all switches within 4 clocks, unless "
-        "i1 has shown for a whole boot time that the receiver's logic has its supply",
+        "a loaded transmitter goes back to pinging at a filtered i1 at which diodes would pass the over-voltage level, "
+        "unless the output has been up for a whole boot time",
         ("too_high_for_a_sleeper",),
         "booting",
     ),
     "ceiling": Claim(
-        "the modulator gets no density while the filtered i1 is at its ceiling", ("load_goes_while_on",), "ceiling"
+        "d1 is 0 after each sample that leaves the filtered i1 above its ceiling", ("reaches_ceiling",), "ceiling"
     ),
-    "ping_fits": Claim(
-        "a ping sends no more pulses in a row than keep i1 under its limit, and no more until the sensor has moved",
-        ("ping_burst_ends", "ping_burst_follows"),
-        "ceiling",
-    ),
-    "highest_limit": Claim("no report and no target lifts the ceiling above its highest", ("limit_moves",), "reports"),
+    "highest_top": Claim("no report and no target lifts the ceiling above its highest", ("top_rises",), "reports"),
     "stops_when_unwanted": Claim(
         "wrong reports, the end of the charge or a set point of 0 open all switches within 4 clocks",
         ("mistrusts_while_on",),
@@ -361,6 +371,12 @@ class Subject:
         return REPORT if self.role.hears_reports else REQUEST
 
     @property
+    def ping(self) -> PingParameters | None:
+        """Of a transmitter that looks for a regulating receiver by its own current."""
+        law = self.design.transmitter.logic.law if self.design.transmitter and self.role.senses_i1 else None
+        return law.ping if isinstance(law, FollowingParameters) else None
+
+    @property
     def _options(self) -> dict[str, bool]:
         """What only some receivers have."""
         logic = regulation_of(self.design).logic if self.role.senses_output else None
@@ -380,7 +396,7 @@ class Subject:
                 "bursting_controller": self.role.sends_bursts,
             }
         else:
-            boots = bool(self.design.spec.regulator.boot_time)
+            ping = self.ping
             traits = {"core": True, self.kind: True, self.side: True, "half": "b" not in self.legs}
             traits["our_modulator"] = not self.has_own_modulator
             traits["whole_cycles"] = self.design.core(self.side).half_cycles_per_step > 1
@@ -388,11 +404,13 @@ class Subject:
                 "wire": self.listens,
                 "wire_alone": self.listens and not self.role.senses_i1,
                 "sensing": self.role.senses_i1,
-                "following": self.role.senses_i1 and not self.role.has_ceiling,
-                "booting": self.role.senses_i1 and not self.role.has_ceiling and boots,
+                "meter": self.role.senses_supply,
+                "crest": bool(ping) or self.role.has_ceiling,
+                "hand_over": bool(ping),
+                "booting": bool(ping and ping.waking),
                 "ceiling": self.role.has_ceiling,
                 "reports": self.role.hears_reports,
-                "waking": self.role.hears_reports and boots,
+                "waking": self.role.hears_reports and bool(self.design.spec.regulator.boot_time),
             }
             traits |= {"guard": self.role.guards} | self._options
         return [trait for trait, has in traits.items() if has]
@@ -409,6 +427,8 @@ class Subject:
             meaning += ", apart from its own start"
         if claim == "ping_interval" and "ceiling" in self.traits:
             meaning = "a current at the stop level, or a silent sensor, makes it rest for the whole ping interval"
+        if claim == "hand_over" and "booting" in self.traits:
+            meaning += ", or has shown a sign of life"
         if claim in ("link_timeout", "three_frames", "still_wire") and "waking" in self.traits:
             meaning += ", except to wake a silent receiver"
         if claim == "disarm_stops" and "measuring_controller" in self.traits:

@@ -10,7 +10,7 @@ import jinja2
 
 from tsepdm import Design
 from tsepdm.design.design import refuse_study, regulator_of
-from tsepdm.design.transmitter.logic import Activity
+from tsepdm.design.transmitter.logic import SUPPLY_READING, Activity
 from tsepdm.export.verilog import controller_modules, core_modules
 from tsepdm.protocol import HOLD_TIME, Command
 from tsepdm.runtime.cache import cached_folder
@@ -162,11 +162,18 @@ def _properties(subject: Subject, core: str) -> str:
         found = re.search(rf"module \\{top}\.({numbered}) ", core)
         return found[1] if found else path
 
+    def body(module: str) -> str:
+        heading = f"module \\{top}.{module} " if module else f"module {top}("
+        return core.partition(heading)[2].partition("endmodule")[0]
+
+    def pipeline_clocks(module: str) -> list[str]:
+        """The strobes of its one `Pipeline`, in order."""
+        count = len(re.findall(r"reg clock_\d+ ", body(instance(module))))
+        return [f"clock_{number + 1}" for number in range(count)]
+
     def declaration(path: str) -> re.Match[str]:
-        module, _, name = f"{top}.{path}".rpartition(".")
-        heading = f"module {top}(" if module == top else f"module \\{module} "
-        body = core.partition(heading)[2].partition("endmodule")[0]
-        if found := re.search(_DECLARATION.format(name=re.escape(name)), body):
+        module, _, name = path.rpartition(".")
+        if found := re.search(_DECLARATION.format(name=re.escape(name)), body(module)):
             return found
         raise LookupError(f"the lemmas refer to {path}, which the core does not have")
 
@@ -189,10 +196,12 @@ def _properties(subject: Subject, core: str) -> str:
         module=top,
         instance=instance,
         encoding=encoding,
+        pipeline_clocks=pipeline_clocks,
         commands=Command,
         measurement_ticks=math.ceil((burst_time(design) if subject.role.senses_i1 else HOLD_TIME) / _SHORTEST_TICK) + 1,
         most_pulses=most_pulses(design) if subject.role.senses_i1 else 0,
         activities=Activity,
+        supply_reading=SUPPLY_READING,
         sensing=design.transmitter and design.transmitter.logic,
         kind=subject.kind,
         traits=subject.traits,

@@ -7,7 +7,6 @@ from tsepdm.design.design import regulation_of, regulator_of
 from tsepdm.design.receiver.logic import (
     FRAME_BYTES,
     FRAMES_TO_START,
-    NO_LIMIT,
     REQUEST_BITS,
     ReceiverParameters,
     encode_report,
@@ -16,6 +15,7 @@ from tsepdm.design.receiver.logic import (
 from tsepdm.protocol import ARM_KEY, BURST_STEPS, METER_TICKS, WRITTEN_REGISTERS, Command, encode_frame, pack
 from tsepdm_sim.compiler.libraries import NATIVE, build_with_rtl
 from tsepdm_sim.formal.claims import Subject
+from tsepdm_sim.formal.scenes import Scene, Stage
 
 
 def reached_covers(subject: Subject, flat_verilog: str) -> set[str]:
@@ -32,7 +32,6 @@ _START_UPS = 24
 _REQUEST = 5 << REQUEST_BITS - 4  # a density of 5/8
 _SAMPLES_TO_RECOVER = 1000
 _VO = 2047  # just under the target that core_witness.cpp sets
-_FILTER_LAGS = 8
 
 
 class _Stimulus(ctypes.Structure):
@@ -54,13 +53,10 @@ class _Stimulus(ctypes.Structure):
             "charge_clocks",
             "disable_clocks",
             "frame_bytes",
-            "wrong_frame",
-            "working_i1",
-            "wobble",
-            "light_i1",
-            "light_clocks",
-            "blind_clocks",
             "collapse_clocks",
+            "prediction_samples",
+            "wobble",
+            "ig",
         )
     )
 
@@ -85,27 +81,28 @@ def _exercise_core(subject: Subject, library: ctypes.CDLL) -> int:
     elif regulation and "wire" in subject.traits:
         wire = regulation.logic.wire
         stimulus.bit_clocks, stimulus.slot_clocks = wire.bit_clocks, wire.slot_clocks
-        frames = encode_request(_REQUEST), encode_request(0), b""
+        frames = encode_request(_REQUEST), encode_request(0)
         if subject.role.hears_reports:
-            frames = encode_report(_VO, 0), encode_report(_VO, 0, asks=False), encode_report(_VO, NO_LIMIT)
-        stimulus.frame, stimulus.stop_frame, stimulus.wrong_frame = (int.from_bytes(f, "little") for f in frames)
+            frames = encode_report(_VO, 0), encode_report(_VO, 0, asks=False)
+        stimulus.frame, stimulus.stop_frame = (int.from_bytes(frame, "little") for frame in frames)
         stimulus.frame_bytes = subject.frame.size
         frame_clocks = (subject.frame.size + 1) * wire.slot_clocks
         stimulus.time_out = wire.timeout_clocks + 2 * frame_clocks
         start_up += (FRAMES_TO_START + 1) * frame_clocks
-    rests = 0
+    words: list[int] = []
     if regulation and subject.role.senses_i1 and subject.design.transmitter:
         sensing = subject.design.transmitter.logic
+        stage = Stage(sensing, start_up)
         stimulus.sample_clocks, stimulus.stop_level = regulation.logic.sample_clocks, sensing.stop
         stimulus.time_out = max(stimulus.time_out, sensing.sample_timeout_clocks)
-        stimulus.collapse_clocks = 2 * stimulus.sample_clocks
-        rests = 2 * sensing.rest_ticks << sensing.tick_bits
-        stimulus.wobble = 2 << sensing.movement_bits
-        stimulus.blind_clocks = start_up
-        start_up += sensing.ping_ticks << sensing.tick_bits
+        stimulus.prediction_samples, stimulus.wobble, stimulus.ig = sensing.prediction_samples, stage.wobble, stage.ig
+        start_up = stage.longest
+        masks = {cover: 1 << bit for bit, cover in enumerate(subject.covers)} | {"": 0}
+        words = [word for until, *others in stage.scenes() for word in (masks[until], *others)]
     long_upsets = 4 * stimulus.time_out + stimulus.retry_clocks + stimulus.charge_clocks + stimulus.collapse_clocks
-    stimulus.clocks = _START_UPS * start_up + rests + long_upsets
-    return int(library.witness(ctypes.byref(stimulus)))
+    stimulus.clocks = _START_UPS * start_up + long_upsets
+    count = ctypes.c_int64(len(words) // len(Scene._fields))
+    return int(library.witness(ctypes.byref(stimulus), (ctypes.c_int64 * len(words))(*words), count))
 
 
 def _samples_to_wind_up(logic: ReceiverParameters) -> int:
@@ -223,7 +220,5 @@ def _exercise_controller(subject: Subject, library: ctypes.CDLL) -> int:
     script.set(_Pin.BUTTON, 0, 0)
 
     words = [word for event in sorted(script.events) for word in event]
-    count, half_period = len(script.events), round(subject.design.timing.half_period)
-    return int(
-        library.witness((ctypes.c_int64 * len(words))(*words), ctypes.c_int64(count), ctypes.c_int64(half_period))
-    )
+    numbers = len(script.events), round(subject.design.timing.half_period), subject.role.senses_supply
+    return int(library.witness((ctypes.c_int64 * len(words))(*words), *map(ctypes.c_int64, numbers)))

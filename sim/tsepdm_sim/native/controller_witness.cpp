@@ -3,17 +3,18 @@
 
 #include "rtl.hpp"  // generated: Monitor
 
-// As `_Pin` in controller_witness.py.
+// As `_Pin` in witness.py.
 enum Pin { UART_RX, LINK_RX, BUTTON, FAULT, OVERVOLTAGE };
 
-constexpr int QUIET_EDGES = 20;  // of the serial clock, before a sample's last bits
+constexpr int LEADING_EDGES = 8, QUIET_EDGES = 20;  // of the serial clock, before a sample's first and last bits
 
 struct Event {
     int64_t time, pin, level;
 };
 
-// Returns the covers that were seen. The ADC reads 0 V, and a small current that changes with each sample.
-EXPORT int64_t witness(const Event* events, int64_t count, int64_t half_period) {
+// Returns the covers that were seen. The ADC reads a small current that changes with each sample, and 0 V or, with
+// `draws`, a large supply current.
+EXPORT int64_t witness(const Event* events, int64_t count, int64_t half_period, int64_t draws) {
     Monitor top;
     int64_t seen = 0, time = 0, samples = 0, edges = 0;
     bool selected = false, serial_clock = true;
@@ -26,6 +27,7 @@ EXPORT int64_t witness(const Event* events, int64_t count, int64_t half_period) 
             edges += top.adc_sclk() != serial_clock;
             selected = !top.adc_cs(), serial_clock = top.adc_sclk();
             top.set_adc_io(selected && edges >= QUIET_EDGES && samples % 2);
+            top.set_adc_vo(selected && edges >= LEADING_EDGES && draws);
         }
         switch (event->pin) {
             case UART_RX: top.set_uart_rx(event->level); break;

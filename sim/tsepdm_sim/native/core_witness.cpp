@@ -4,17 +4,21 @@
 
 #include "rtl.hpp"  // generated: Monitor
 
-// As `_Stimulus` in core_witness.py. What a core has no use for is 0.
+// As `Scene` in scenes.py, with its cover as a mask.
+struct Scene {
+    int64_t until, clocks, resets, i1, wobble, ig, frame;
+};
+
+// As `_Stimulus` in witness.py. What a core has no use for is 0.
 struct Stimulus {
     int64_t clocks, wanted, half_period, sample_clocks, bit_clocks, slot_clocks, frame, stop_frame, time_out;
     int64_t stop_level, pause_clocks, retry_clocks, charge_clocks, disable_clocks;
-    int64_t frame_bytes, wrong_frame, working_i1, wobble, light_i1, light_clocks, blind_clocks, collapse_clocks;
+    int64_t frame_bytes, collapse_clocks, prediction_samples, wobble, ig;
 };
 
 namespace {
 
-enum { FAULT, DISABLE, RESET, CHATTER, OVERVOLTAGE, COLLAPSE, SILENCE, STOP, RELAPSES, LIGHT, BLIND, CHARGED };
-enum { BACKWARDS = CHARGED + 1, GUARDED };
+enum { FAULT, DISABLE, RESET, CHATTER, OVERVOLTAGE, COLLAPSE, SILENCE, STOP, RELAPSES, CHARGED, BACKWARDS, GUARDED };
 constexpr int NONE = GUARDED + 6;
 constexpr int TARGET = 2048, DENSITY = 40000;
 // Of the comparator, in clocks. It ends with its latch, after a time that grows with the output capacitor.
@@ -31,7 +35,6 @@ int64_t frame_clocks(const Stimulus& s) { return (s.frame_bytes + 1) * s.slot_cl
 // Chatter flips a bit of each frame. After a stop come one good frame and a flipped one, which breaks the row.
 int64_t frame_for(const Stimulus& s, int upset, int64_t frames_left) {
     if (upset == STOP && frames_left > 1) return s.stop_frame;
-    if (upset == CHARGED && s.wrong_frame) return s.wrong_frame;
     return s.frame ^ (upset == CHATTER || (upset == STOP && frames_left == 0));
 }
 
@@ -45,8 +48,6 @@ int no_samples(const Stimulus& s) { return s.stop_level ? OVERVOLTAGE : SILENCE;
 int64_t length_of(const Stimulus& s, int upset) {
     if (upset >= GUARDED) return 16 * s.half_period;
     if (upset == RELAPSES) return s.retry_clocks;
-    if (upset == LIGHT) return s.light_clocks;
-    if (upset == BLIND) return s.blind_clocks;
     if (upset == CHARGED) return s.charge_clocks;
     if (upset == BACKWARDS) return s.sample_clocks && !s.stop_level ? LONGEST_TEST : 0;
     if (upset == DISABLE) return 4 * s.half_period + s.disable_clocks;
@@ -56,17 +57,42 @@ int64_t length_of(const Stimulus& s, int upset) {
     return 4 * s.half_period + (upset == SILENCE || upset == no_samples(s) ? s.time_out : 0);
 }
 
+// Returns the covers that were seen. The current rises no faster than the stop level lets it, unless it is to reach that.
+int64_t play(const Stimulus& s, const Scene* scenes, int64_t count) {
+    Monitor top;
+    int64_t seen = 0, since_reset = 0, time = 0, i1 = 0, frame = s.frame;
+    top.set_enable(1), top.set_vo_target(TARGET), top.set_io_limit(4095);
+    for (const Scene* scene = scenes; scene != scenes + count; scene++) {
+        if (scene->resets) since_reset = i1 = 0;
+        for (int64_t clocks = 0; clocks < scene->clocks && !(since_reset & scene->until); clocks++, time++) {
+            const bool resets = scene->resets && !clocks, sample = time % s.sample_clocks == 0;
+            if (sample) {
+                const int64_t level = scene->i1 + time / s.sample_clocks % 2 * scene->wobble;
+                const int64_t highest = i1 + (s.stop_level - 1 - i1) / (s.prediction_samples + 1);
+                i1 = scene->i1 < s.stop_level ? std::min(level, highest) : s.stop_level;
+            }
+            if (s.bit_clocks && time % frame_clocks(s) == 0) frame = scene->frame ? scene->frame : s.frame;
+            if (s.bit_clocks) top.set_link_rx(link_level(s, frame, time));
+            top.set_rst(resets), top.set_sample(sample), top.set_i1(i1), top.set_ig(scene->ig);
+            top.clock();
+            if (!resets) since_reset |= top.covers();
+        }
+        seen |= since_reset;
+    }
+    return seen;
+}
+
 }  // namespace
 
-// Runs for `clocks`, or until all of `wanted` have been seen, and returns the covers that were.
-EXPORT int64_t witness(const Stimulus* stimulus) {
+// Plays the scenes, and then upsets the core for `clocks`, or until all of `wanted` have been seen. Returns those that were.
+EXPORT int64_t witness(const Stimulus* stimulus, const Scene* scenes, int64_t count) {
     const Stimulus& s = *stimulus;
     Monitor top;
-    int64_t seen = 0, running_for = 0, frame = 0, upset_end = length_of(s, OVERVOLTAGE);
-    int last_upset = OVERVOLTAGE, vo = TARGET, lifted = 0;  // the first comes before any lock
+    int64_t seen = play(s, scenes, count), running_for = 0, frame = 0, upset_end = length_of(s, OVERVOLTAGE);
+    int last_upset = OVERVOLTAGE, vo = TARGET;  // the first comes before any lock
     int64_t open_for = 0;
     bool fed = false;
-    top.set_density(DENSITY), top.set_io_limit(4095);
+    top.set_density(DENSITY), top.set_io_limit(4095), top.set_ig(s.ig);
     for (int64_t time = 0, end = s.clocks; time < end && seen != s.wanted; time++) {
         running_for = top.state() == 3 ? running_for + 1 : 0;
         if (running_for > 64 * s.half_period && time > upset_end && top.gate_ah()) {
@@ -83,9 +109,7 @@ EXPORT int64_t witness(const Stimulus* stimulus) {
         top.set_clear(top.faulted() && time % 2 && (upset == NONE || (guarded && late && stop == DISABLE)));
         // A disable begins the test of the comparator anew.
         top.set_enable(stop != DISABLE && !(upset == BACKWARDS && upset_end - time > LONGEST_TEST - 4));
-        // A reset begins the ping whose sensor is dead, and another saves the rest that follows it.
-        const bool blind = upset == BLIND, blind_ends = blind && (!halves_left || upset_end - time > s.blind_clocks - 4);
-        top.set_rst(stop == RESET || blind_ends);
+        top.set_rst(stop == RESET);
         top.set_zc(upset == CHATTER ? time : time / s.half_period);
         top.set_overvoltage(upset == OVERVOLTAGE || (guarded && halves_left == 14));
         if (s.bit_clocks) {
@@ -104,10 +128,7 @@ EXPORT int64_t witness(const Stimulus* stimulus) {
         open_for = top.gate_ah() || top.gate_al() ? 0 : open_for + 1;
         fed = !top.gate_ah() && (fed || open_for > s.half_period / 2);
         if (upset == BACKWARDS) top.set_vo(0), top.set_io(fed ? TARGET : 0);
-        // A primary's current that is loaded and rings, creeps up to its ceiling, or is far too high.
-        if (sample) lifted = upset == LIGHT ? lifted + (lifted < s.light_i1) : 0;
-        if (sample) top.set_i1(upset == COLLAPSE ? 4095 : s.working_i1 + lifted + time / s.sample_clocks % 2 * s.wobble);
-        if (blind) top.set_i1(0);
+        if (sample) top.set_i1(time / s.sample_clocks % 2 * s.wobble);
         top.clock();
         seen |= top.covers();
     }
