@@ -126,7 +126,7 @@ SENSING = {
 BOOTING = {
     "a blind ping sends a pulse more": ("blind_ping", METER, "logic.blind_pulses + 1", "logic.blind_pulses + 2"),
     "a withheld pulse is sent": ("ping_top", TRANSMITTER, "eq(crest.withhold | ", "eq("),
-    "dropped pulses make room above the top": ("ping_top", CREST, "room[-1] | ", ""),
+    "dropped pulses make room above the top": ("ping_top", CREST, "room[-1] | ~room", "~room"),
     "hands over a tick early": ("hand_over", FOLLOWING, "~high, ping.pause_ticks", "~high, ping.pause_ticks - 1"),
     "power alone is a sign of life": ("hand_over", FOLLOWING, "| (has_dipped & loaded)", "| loaded"),
     "trust comes a tick early": ("awake_or_low", FOLLOWING, "ping.boot_ticks)", "ping.boot_ticks - 1)"),

@@ -214,7 +214,7 @@ CLAIMS = {
         "a ping ends after a fixed number of pulses, unless ig has shown a current", ("blind_ping_ends",), "meter"
     ),
     "ping_interval": Claim(
-        "a transmitter that stops by itself rests for the whole ping interval",
+        "a current at the stop level, or a silent sensor, makes the transmitter rest for the whole ping interval",
         ("rests_a_whole_interval",),
         "sensing",
         rests_on=("stop_level",),
@@ -425,8 +425,6 @@ class Subject:
             meaning = _WITH_RETRY.get(claim, meaning)
         if claim == "armed_on_order" and "self_arming_controller" in self.traits:
             meaning += ", apart from its own start"
-        if claim == "ping_interval" and "ceiling" in self.traits:
-            meaning = "a current at the stop level, or a silent sensor, makes it rest for the whole ping interval"
         if claim == "hand_over" and "booting" in self.traits:
             meaning += ", or has shown a sign of life"
         if claim in ("link_timeout", "three_frames", "still_wire") and "waking" in self.traits:

@@ -48,7 +48,7 @@ class Crest(wiring.Component):
         needed = pipeline.follow("needed", excess.value + logic.pulse, excess)
         m.d.sync += [
             # Just after a heavy load, the usual number is so large that it would excuse a pulse above the top.
-            self.withhold.eq(self.pinging & (room[-1] | (room < needed.value))),
+            self.withhold.eq(self.pinging & (room[-1] | ~room.any() | (room < needed.value))),
             self.overrun.eq(room[-1] & at_least(~room[:-1], logic.above)),
         ]
         return m
@@ -86,7 +86,7 @@ class Creep(wiring.Component):
             pace.extra.eq(Mux(self.powering, 0, slower)),
             self.d1.eq(Mux(limits, limit << shift, self.wanted)),
         ]
-        m.d.sync += [was_powering.eq(self.powering), limits.eq(limit <= self.wanted[shift:])]
+        m.d.sync += [was_powering.eq(self.powering), limits.eq(limit < self.wanted[shift:])]
         with m.If(self.withhold | limit[-1]):
             m.d.sync += self.creeping.eq(0)
         with m.If(~self.modulating | (self.pinging & was_powering)):

@@ -109,7 +109,7 @@ class CrestModel:
 
     def withholds(self, i1: int, top: int) -> bool:
         """In a ping."""
-        return i1 + max(self.unseen - (self.usual >> self.logic.usual_shift) + self.logic.pulse, 0) > top
+        return i1 + max(self.unseen - (self.usual >> self.logic.usual_shift) + self.logic.pulse, 1) > top
 
     def is_overrun(self, i1: int, top: int) -> bool:
         return i1 > top + self.logic.above
@@ -127,7 +127,8 @@ class CreepModel:
         self.creeping &= not withhold and self.limit < 1 << CREEP_BITS
 
     def density(self, wanted: int) -> int:
-        return min(wanted, self.limit * FULL_DENSITY >> CREEP_BITS)
+        step = FULL_DENSITY >> CREEP_BITS
+        return self.limit * step if self.limit < wanted // step else wanted
 
 
 class _LowPass:
