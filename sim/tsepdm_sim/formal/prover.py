@@ -197,6 +197,7 @@ def _properties(subject: Subject, core: str) -> str:
         instance=instance,
         encoding=encoding,
         pipeline_clocks=pipeline_clocks,
+        drives=lambda module, port: f"output {port};" in body(instance(module)),
         commands=Command,
         measurement_ticks=math.ceil((burst_time(design) if subject.role.senses_i1 else HOLD_TIME) / _SHORTEST_TICK) + 1,
         most_pulses=most_pulses(design) if subject.role.senses_i1 else 0,

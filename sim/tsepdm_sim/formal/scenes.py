@@ -32,7 +32,7 @@ class Scene(NamedTuple):
 
 
 class Stage:
-    """With no current but a `wobble` and this `ig`, the transmitter keeps running. No scene takes the `longest` clocks."""
+    """With an i1 of only `wobble`, and this `ig`, the transmitter keeps running. `longest` limits each scene."""
 
     def __init__(self, logic: TransmitterParameters, start_up: int) -> None:
         self._logic, law = logic, logic.law
