@@ -17,6 +17,7 @@ DANGERS = {
     "fails-load-step": "In `stress --quick`, a step from no load drops the load, or trips the link.",
     "fails-to-serve": "In `stress --quick`, a start does not serve the load in time and within the limits.",
     "fails-wrong-reports": "In `stress --quick`, wrong reports take a battery or the output past its limit.",
+    "light-load-dips": "Behind diodes, the regulated output dips again and again at light load.",
     "load-dump-too-high": "Behind diodes, losing the load lifts the output past `regulator.overvoltage`.",
     "load-dump-trips": "Losing the load trips the OVP, which latches.",
     "no-current-limit": "Nothing limits the battery's current.",

@@ -68,6 +68,8 @@ class Ceiling:
     beat: float
     span: float
     pole: float
+    calm_pole: float
+    """With faster ones, i1 swings at light load."""
 
     @classmethod
     def of(cls, spec: Spec, capacitance: float | None = None) -> Self:
@@ -75,6 +77,8 @@ class Ceiling:
 
         It is as fast as it can be while the coils' own resistance outweighs that, and the span is wide enough to damp
         the loop through the output capacitor. A battery holds the output still, and has no such loop.
+
+        At light load a detuned primary has a slower beat of its own, so the filter is slower if the capacitor allows.
         """
         links, full, load = phasor_links(spec), demands(spec)[0], Load.of(spec)
         capacitance = capacitance or load.capacitance
@@ -90,6 +94,9 @@ class Ceiling:
             if battery_of(load) or _POLE_PER_CROSSOVER * crossover <= pole:
                 break
             span *= 1.05
+        detuning = max(abs(link.z1.imag) / (2 * link.corner.L1) for link in links)
+        swings = 2 * detuning > pole and not battery_of(load)
+        calm_pole = min(detuning * math.sqrt(2 * links[0].z1.real * span / fundamental), pole) if swings else pole
         return cls(
             spec=spec,
             links=links,
@@ -98,7 +105,8 @@ class Ceiling:
             capacitance=capacitance,
             beat=beat,
             span=span,
-            pole=pole,
+            pole=min(max(calm_pole, _POLE_PER_CROSSOVER * crossover), pole),
+            calm_pole=calm_pole,
         )
 
     def top_for(self, link: PhasorLink, amperes: float) -> float:

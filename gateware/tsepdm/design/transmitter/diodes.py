@@ -32,6 +32,7 @@ _CAPACITOR_STEP, _CAPACITOR_STEPS = 1.25, 40  # of the search for a cure
 _MOST_IDLE = 0.9  # of the full density
 _LEAST_PULSES = 1.5  # under the top of a ping
 _WIDER_SPAN = 1.5
+_CALM_ROOM = 1.6  # a light load still damps a little
 _SLOWEST_RAMP, _SETTLING_LAGS = 2, 8  # time constants of the ceiling's filter
 
 
@@ -95,7 +96,7 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, Transm
             ceiling, lambda farads: type(reports)(Ceiling.of(spec, farads), scales).dump_peak, highest
         )
         findings += _stuck_report_findings(asked, reports.unseen_peak)
-        findings += _step_findings(spec, reports.lowest_voltage)
+        findings += [*_step_findings(spec, reports.lowest_voltage), *_swing_findings(ceiling)]
         findings += [_stiff_battery()] if isinstance(reports, ChargerReports) and reports.is_stiff else []
     else:
         highest = max(
@@ -216,6 +217,17 @@ def _dump_findings(ceiling: Ceiling, peak_with: Callable[[float], float], peak: 
     farads = _least_capacitance(ceiling, lambda each: peak_with(each) <= limit)
     cure = {"load.capacitance": farads} if farads else {"regulator.overvoltage": rounded_up(peak)}
     yield Finding("load-dump-too-high", problem, cure)
+
+
+def _swing_findings(ceiling: Ceiling) -> Iterator[Finding]:
+    def is_calm(farads: float, room: float = 1) -> bool:
+        other = Ceiling.of(ceiling.spec, farads)
+        return other.pole <= room * other.calm_pole
+
+    if not is_calm(ceiling.capacitance, _CALM_ROOM):
+        problem = "with so small a capacitor, the detuned primary's current swings at light load, and the output dips"
+        farads = _least_capacitance(ceiling, is_calm)
+        yield Finding("light-load-dips", problem, {"load.capacitance": farads} if farads else None)
 
 
 def _step_findings(spec: Spec, lowest: float) -> Iterator[Finding]:
