@@ -74,7 +74,7 @@ class _Trial(WatchedRun):
                 self.where += f", {sensor} read {100 * error:+g} %"
         scenario = at_corner(bench_scenario(design, None), replace(corner, load=self.load), design.spec)
         self.settling = rounded(settled_by(design, scenario), 3)
-        self.time_to_rest = transmitter.time_to_rest if transmitter else 0.0
+        self.time_to_rest = transmitter.time_to_rest if transmitter and not primary.hears_reports else 0.0
         self.ping_period = rounded(transmitter.ping_interval + transmitter.ping_time, 3) if transmitter else 0.0
         # For this long the load must be served, which gives a transmitter that overlooks it the time to rest.
         self.hold = rounded(max(self.settling / 4, min(self.time_to_rest, OVERLOAD_TIME)), 2)

@@ -48,6 +48,7 @@ _ROOM = 1.02  # of i1, for the ripple of the output
 _IDLE_ROOM = 0.45  # pulses: a ping holds the crest of i1 at its top, and so the mean this far below
 _DETUNED_ROOM = 0.8
 _FINDING_DENSITY = 0.1
+_SWINGS = 1.5
 _ABOVE = 0.3  # pulses, beside the ring of one
 _SPARE_DRIVE = 2  # times what the spec's load needs, so that a link with power to spare cannot use it all in a start
 _LIGHT = 0.08  # of the rated power
@@ -138,6 +139,11 @@ class Ceiling:
         """Of i1 with no load, in a primary that is so detuned that it needs several pulses in its sensor's lag."""
         unseen = link.idle_density(link.carrying(self.voltage, 0).i1) * sensor_lag(self.spec) * step_rate(self.spec)
         return _DETUNED_ROOM * min(unseen, 1) * self.pulse
+
+    @property
+    def leeway(self) -> float:
+        """By how much the top of a ping must be higher, for it to hold the same mean of i1 as the ceiling."""
+        return _IDLE_ROOM * self.pulse + _SWINGS * max(map(self._swing, self.links))
 
     def _peaking(self, link: PhasorLink, volts: float, watts: float) -> float:
         """By how much diodes raise the output over its loaded value, at a load too light to keep them conducting."""

@@ -137,6 +137,7 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, Transm
         creep=creep_time(spec, ceiling.idle_top),
         ping_interval=interval,
         above=ceiling.above,
+        leeway=ceiling.leeway if reports and not battery else 0,
         findings=iter(()),
         ping_time=ceiling.ping_time - ceiling.holding_time + holding,
         ping_current=ceiling.idle_top,

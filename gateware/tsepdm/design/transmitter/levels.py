@@ -152,6 +152,7 @@ class Levels:
         creep: float,
         ping_interval: float,
         above: float,
+        leeway: float = 0,
         listening_bits: int = 0,
         findings: Iterator[Finding],
         **figures: Any,
@@ -175,6 +176,7 @@ class Levels:
                 usual_shift=max(math.ceil(math.log2(_UNSEEN_LAGS * sensor_lag(spec) * step_rate(spec))), 1)
                 + _USUAL_BITS,
                 above=self.code(above),
+                leeway=self.code(leeway),
                 creep_clocks=max(round(creep * clock_of(spec)) >> CREEP_BITS, release),
                 release_clocks=release,
             ),

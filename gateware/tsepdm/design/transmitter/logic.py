@@ -54,6 +54,7 @@ class CrestParameters:
     """The tank and its load are trusted to take the mean density of 2 to this power of steps."""
     above: int
     """No ripple takes i1 this far above the top, so the load must have gone."""
+    leeway: int = 0
     creep_clocks: int
     """For each step of the density in a ping."""
     release_clocks: int
@@ -180,6 +181,8 @@ class SupplyParameters(ReportParameters):
     lowest_drive: int
     error_bits: int
     """The signed width to which the voltage's error is clipped."""
+    light: tuple[int, int]
+    """The range of io in which pings and the ceiling take turns to serve the load."""
     drained: int
     """An output that is this far below its target, and takes no power, is out of reach."""
     filling: int

@@ -35,6 +35,7 @@ _SPACING = 0.7  # of the interval
 _MARGIN = 0.12  # of the span
 _LARGEST_ERROR, _DRAINED, _BAND = 0.6, 0.35, 0.02  # of the voltage
 _FIRST_CURRENT, _HEAVY, _ANSWER = 0.92, 0.25, 0.01  # of the current
+_LIGHT = 0.004, 0.4  # of the current
 _LOWEST_DRIVE = 0.012
 _RESISTIVE = 0.8  # of the loop's gain is left at full load, where the droop takes the rest
 _BEAT_PER_DRIVE, _LAGS_PER_DRIVE = 50, 10  # the drive's loop stays this far below the beat, and the sensor of ig
@@ -159,21 +160,20 @@ class SupplyReports(Reports):
 
     @property
     def lowest_voltage(self) -> float:
-        """When the full load comes to an output that had none, until the reports have lifted the top."""
-        ceiling = self.ceiling
-        i1 = (
-            self.first_top - ceiling.span * link.carrying(ceiling.voltage, ceiling.current).d1 for link in ceiling.links
-        )
-        return max(
-            min(link.loaded_voltage(each / (1 + GAIN_ERROR)) for link, each in zip(ceiling.links, i1, strict=True)), 0
-        )
+        """When the full load comes to an output that had none. It drains that until it is found, and the top is low."""
+        ceiling, found = self.ceiling, []
+        for link in ceiling.links:
+            d1 = link.carrying(ceiling.voltage, ceiling.current).d1
+            found.append(link.loaded_voltage((self.first_top - ceiling.span * d1) / (1 + GAIN_ERROR)))
+        drained = ceiling.current * (ceiling.holding_time + 1 / ceiling.pole) / (ceiling.capacitance * ceiling.voltage)
+        return max(min(*found, ceiling.voltage * math.exp(-drained)), 0)
 
     @property
     def dump_peak(self) -> float:
         ceiling, found = self.ceiling, []
         for link in ceiling.links:
             top = self.top_at(link) * (1 - GAIN_ERROR) / (1 + GAIN_ERROR)  # the reports take the sensor's error out
-            found += [ceiling.after_dump(link, top), ceiling.unloaded(link, top)]
+            found += [ceiling.after_dump(link, top), ceiling.unloaded(link, top + ceiling.leeway / 4)]
         return max(found)
 
     @property
@@ -203,6 +203,10 @@ class SupplyReports(Reports):
             **self._shared(levels, gains),
             lowest_drive=math.ceil(_LOWEST_DRIVE * span),
             error_bits=self._error_bits,
+            light=(
+                max(scales.current_code(_LIGHT[0] * ceiling.current), _SURE_CODES),
+                scales.current_code(_LIGHT[1] * ceiling.current),
+            ),
             drained=scales.voltage_code(_DRAINED * ceiling.voltage),
             filling=max(scales.voltage_code(unnoticed), _SURE_CODES),
         )

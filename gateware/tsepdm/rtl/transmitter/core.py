@@ -102,6 +102,7 @@ class TransmitterCore(RegulatingCore):
             monitor.listening.eq(law.listening),
             monitor.cleared.eq(core.fault_latch.cleared | core.faulted),
             crest.top.eq(law.top),
+            crest.lenient.eq(law.lenient),
             crest.step.eq(core.step),
             crest.pulsed.eq(pulsed),
             crest.pinging.eq(phase.pinging),

@@ -17,6 +17,8 @@ class Crest(wiring.Component):
 
     The sensor lags, so this adds the pulses that it cannot show yet. Their usual number is left out of that sum: a load
     or a detuned tank takes those without a rise of i1. Only a ping withholds pulses: under load, that rings the tank.
+
+    While it is `lenient`, both levels are higher by the ripple of i1, so that a ping feeds a load as the ceiling does.
     """
 
     current: In(CURRENT)
@@ -24,6 +26,7 @@ class Crest(wiring.Component):
     step: In(1)
     pulsed: In(1)
     pinging: In(1)
+    lenient: In(1)
     withhold: Out(1)
     overrun: Out(1)
 
@@ -35,8 +38,12 @@ class Crest(wiring.Component):
         m = Module()
         logic, pipeline = self._logic, Pipeline(m, self.step)
         room = Signal(signed(CODE_BITS + 1))
+        top = self.top
+        if logic.leeway:
+            top = Signal(CODE_BITS, name="lenient_top")
+            m.d.sync += top.eq(self.top + Mux(self.lenient, logic.leeway, 0))
         with m.If(self.current.sample):
-            m.d.sync += room.eq(self.top - self.current.i1)
+            m.d.sync += room.eq(top - self.current.i1)
 
         unseen = Signal(range((logic.pulse + 1 << logic.unseen_shift) + 1))
         usual = Signal(len(unseen) + logic.usual_shift)

@@ -31,7 +31,9 @@ class CeilingLaw(Law):
         m.d.comb += [
             self.verdict.found.eq(self.power.loaded),
             self.verdict.lost.eq(~self.power.loaded),
-            self.needs_more.eq(self.power.loaded & slack[-1]),  # a light load would let the diodes raise the output
+            self.needs_more.eq(
+                self.power.loaded & slack[-1] & ~self.lenient
+            ),  # a light load would let the diodes raise the output
         ]
         m.d.sync += self.verdict.present.eq(self.creeping | is_there)  # an empty output takes little power at first
 
@@ -87,6 +89,7 @@ class ReportedLaw(CeilingLaw):
             loop.slack.eq(slack),
             loop.withheld.eq(self.withheld),
             loop.waking.eq(self.waking),
+            self.lenient.eq(loop.lightly_loaded),
         ]
         m.d.sync += [
             # An input that changes while the loop works out a step can take it past its own cap.

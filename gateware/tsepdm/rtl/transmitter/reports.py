@@ -82,6 +82,7 @@ class ReportLoop(wiring.Component):
     limit: Out(CODE_BITS)
     wanted: Out(1, init=1)
     present: Out(1)
+    lightly_loaded: Out(1)
     status: Out(STATUS)
 
     def __init__(self, law: CeilingParameters, logic: ReportParameters) -> None:
@@ -208,6 +209,7 @@ class SupplyLoop(ReportLoop):
         top, limit = Signal(CODE_BITS + bits, name="top"), Signal(law.most_drive.bit_length() + bits, name="limit")
         fits = ~report.too_little & ~report.too_much
         low = serial.less("low", logic.band, report.shortfall).value
+        high = serial.less("high", report.shortfall, -4 * logic.band).value
         is_up = serial.less("is_up", report.shortfall, logic.drained).value
         ceiling_rules = serial.less("ceiling_rules", report.slack, 0).value
 
@@ -238,6 +240,7 @@ class SupplyLoop(ReportLoop):
         new_limit = serial.within("new_limit", total, logic.lowest_drive, law.most_drive)
         self._integrate(m, limit, new_limit, too_high | (fits & ~ceiling_rules & report.loaded), bits)
 
+        io = self.readings.io
         output = self._movement(m, "output", self.readings.vo, logic.filling)
         self._judge(
             m,
@@ -249,6 +252,7 @@ class SupplyLoop(ReportLoop):
         with m.If(self._done):
             m.d.sync += [
                 self.present.eq(is_up | output.rose),
+                self.lightly_loaded.eq(at_least(io, logic.light[0]) & ~at_least(io, logic.light[1]) & ~high),
                 self.status.limiting.eq(report.loaded & ~ceiling_rules & low & ~self.readings.io_limit.all()),
             ]
         first_limit = Pipeline(m, self.report).scale("first", Term(self.readings.io_limit, 0), logic.first_drive_gain)
@@ -257,7 +261,7 @@ class SupplyLoop(ReportLoop):
                 top.eq(first_top << bits),
                 limit.eq(_at_most(first_limit.value[bits:], law.most_drive) << bits),
             ]
-            m.d.sync += [self.present.eq(0), self.status.limiting.eq(0)]
+            m.d.sync += [self.present.eq(0), self.lightly_loaded.eq(0), self.status.limiting.eq(0)]
         m.d.comb += [self.top.eq(top[bits:]), self.limit.eq(limit[bits:])]
 
 

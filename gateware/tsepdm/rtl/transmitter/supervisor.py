@@ -24,7 +24,7 @@ class Law(wiring.Component):
     """Chooses `d1`, the `top` that i1 is kept under, and the `verdict`. The bridge runs only while it is `wanted`.
 
     `moved` and `listening` are those of the `CurrentMonitor`, `withheld` is that of the `Crest`, and
-    `creeping` that of the `Creep`. `needs_more` is for the `PowerMeter`.
+    `creeping` that of the `Creep`. `needs_more` is for the `PowerMeter`, and `lenient` for the `Crest`.
     """
 
     current: In(CURRENT)
@@ -41,6 +41,7 @@ class Law(wiring.Component):
     wanted: Out(1, init=1)
     listening: Out(1)
     needs_more: Out(1)
+    lenient: Out(1)
 
 
 class Supervisor(wiring.Component):
