@@ -5,7 +5,7 @@ from collections.abc import Callable
 from amaranth import Const, Module, Mux, ResetInserter, Signal, Value
 
 from tsepdm.design.loop_filter import DENSITY_BITS, FULL_DENSITY
-from tsepdm.design.receiver.logic import LOOP_CLOCKS
+from tsepdm.design.receiver.logic import LOOP_CLOCKS, NO_LIMIT
 from tsepdm.design.transmitter.logic import (
     LEAP_ABOVE,
     FollowingParameters,
@@ -52,7 +52,7 @@ class FollowingLaw(Law):
             gone |= self._ping(m, law.ping, above)
             d1 = Mux(self.phase.pinging, law.ping.density, Mux(self.needs_more, FULL_DENSITY, d1))
         else:
-            m.d.comb += self.verdict.found.eq(self.phase.ping_is_over)
+            m.d.comb += [self.top.eq(NO_LIMIT), self.verdict.found.eq(self.phase.ping_is_over)]
         m.d.comb += self.d1.eq(d1)
         m.d.sync += self.verdict.absent.eq(gone)
         return m
@@ -75,7 +75,7 @@ class FollowingLaw(Law):
         """Until its logic runs, a receiver is only diodes, with no OVP. Returns whether the ping has failed."""
         phase, verdict, high = self.phase, self.verdict, above("high", ping.shorted)
         keeps_its_short = self._lasted(m, "pause", phase.pinging & ~high, ping.pause_ticks)
-        m.d.comb += self.top.eq(Mux(phase.pinging, ping.top, self.top.init))
+        m.d.comb += self.top.eq(Mux(phase.pinging, ping.top, NO_LIMIT))
         m.d.comb += verdict.found.eq(keeps_its_short)
         if not ping.boot_ticks:  # or the logic may still come
             return phase.pinging & high

@@ -347,22 +347,22 @@ class ChargerLoop(ReportLoop):
         before, differs = Signal(len(reading)), Signal()
         m.submodules.older = older = Countdown(PATIENCE + 1)  # the reports that are from before the load went
         unreported, was_loaded, seeks, load_comes = Signal(), Signal(), Signal(), Signal()
-        load_goes = was_loaded & ~self.power.loaded
+        load_goes, restarts = was_loaded & ~self.power.loaded, Signal(init=1)
+        may_seek = self.phase.pinging & ~self._waits & ~self.waking
         m.d.comb += [pace.restart.eq(pace.done), older.restart.eq(load_goes), older.enable.eq(self.report)]
         m.d.sync += [
             before.eq(reading),
             differs.eq(reading != before),
             was_loaded.eq(self.power.loaded),
             load_comes.eq(self.power.loaded & ~was_loaded),
+            restarts.eq(~self.phase.running | load_goes),
             unreported.eq(~differs & ~self.forget & (unreported | (load_goes & ~self.status.mistrusted))),
             self._waits.eq((~older.done | unreported) & ~self.waking),
-            seeks.eq(
-                pace.done & self._is_held() & ~self._waits & ~self.waking & ~at_least(self.top, self._law.idle_top)
-            ),
+            seeks.eq(pace.done & may_seek & self._is_held() & ~at_least(self.top, self._law.idle_top)),
         ]
-        with m.If(~self.phase.running | load_goes):
+        with m.If(restarts):
             m.d.sync += self.top.eq(first_top)
-        with m.Elif(load_comes | (seeks & self.phase.pinging)):
+        with m.Elif(load_comes | seeks):
             m.d.sync += self.top.eq(self.top + Mux(load_comes, self._law.span // 4, 1))
 
     def _follow(self, m: Module, asked: Value) -> None:

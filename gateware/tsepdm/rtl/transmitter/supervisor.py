@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tsepdm.design.loop_filter import DENSITY_BITS
-from tsepdm.design.receiver.logic import CODE_BITS, NO_LIMIT
+from tsepdm.design.receiver.logic import CODE_BITS
 from tsepdm.design.transmitter.logic import REST_GROWTH_BITS, CeilingParameters, TransmitterParameters
 from tsepdm.rtl.primitives import Countdown
 from tsepdm.rtl.transmitter.meter import POWER
@@ -36,7 +36,7 @@ class Law(wiring.Component):
     withheld: In(1)
     creeping: In(1)
     d1: Out(DENSITY_BITS)
-    top: Out(CODE_BITS, init=NO_LIMIT)
+    top: Out(CODE_BITS)
     verdict: Out(VERDICT)
     wanted: Out(1, init=1)
     listening: Out(1)
