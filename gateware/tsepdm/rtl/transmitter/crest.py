@@ -52,10 +52,10 @@ class Crest(wiring.Component):
         excess = pipeline.subtract("excess", pipeline.accumulate(unseen, growth), Term(usual[logic.usual_shift :], 0))
         pipeline.accumulate(usual, Term(excess.value, 0))  # still that of the step before
 
-        needed = pipeline.follow("needed", excess.value + logic.pulse, excess)
+        fall = pipeline.follow("fall", ~(excess.value + (logic.pulse - 1)), excess)  # of the room: -(excess + pulse)
         m.d.sync += [
             # Just after a heavy load, the usual number is so large that it would excuse a pulse above the top.
-            self.withhold.eq(self.pinging & (room[-1] | ~room.any() | (room < needed.value))),
+            self.withhold.eq(self.pinging & (room[-1] | ~room.any() | (room + fall.value)[-1])),
             self.overrun.eq(room[-1] & at_least(~room[:-1], logic.above)),
         ]
         return m
