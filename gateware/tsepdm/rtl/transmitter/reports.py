@@ -346,24 +346,24 @@ class ChargerLoop(ReportLoop):
         reading = Cat(self.readings.io, self.readings.vo[:2])  # enough of it to see that it is alive
         before, differs = Signal(len(reading)), Signal()
         m.submodules.older = older = Countdown(PATIENCE + 1)  # the reports that are from before the load went
-        unreported, was_loaded, seeks, load_comes = Signal(), Signal(), Signal(), Signal()
+        unreported, was_loaded, lift = Signal(), Signal(), Signal(CODE_BITS, name="lift")
         load_goes, restarts = was_loaded & ~self.power.loaded, Signal(init=1)
         may_seek = self.phase.pinging & ~self._waits & ~self.waking
+        seeks = pace.done & may_seek & self._is_held() & ~at_least(self.top, self._law.idle_top)
         m.d.comb += [pace.restart.eq(pace.done), older.restart.eq(load_goes), older.enable.eq(self.report)]
         m.d.sync += [
             before.eq(reading),
             differs.eq(reading != before),
             was_loaded.eq(self.power.loaded),
-            load_comes.eq(self.power.loaded & ~was_loaded),
             restarts.eq(~self.phase.running | load_goes),
             unreported.eq(~differs & ~self.forget & (unreported | (load_goes & ~self.status.mistrusted))),
             self._waits.eq((~older.done | unreported) & ~self.waking),
-            seeks.eq(pace.done & may_seek & self._is_held() & ~at_least(self.top, self._law.idle_top)),
+            lift.eq(Mux(self.power.loaded & ~was_loaded, self._law.span // 4, seeks)),
         ]
         with m.If(restarts):
             m.d.sync += self.top.eq(first_top)
-        with m.Elif(load_comes | seeks):
-            m.d.sync += self.top.eq(self.top + Mux(load_comes, self._law.span // 4, 1))
+        with m.Elif(lift.any()):
+            m.d.sync += self.top.eq(self.top + lift)
 
     def _follow(self, m: Module, asked: Value) -> None:
         most, shift, pipeline = self._law.most_drive, self._logic.drive_shift, Pipeline(m, self.sample)
