@@ -75,6 +75,18 @@ MUTANTS = {
     "sensing: a misfit raises the top": (REPORTS, "fits & patient)", "patient)", model("supply_loop")),
     "sensing: a stuck voltage is believed": (REPORTS, "misfit | stuck", "misfit", model("supply_loop")),
     "sensing: a battery's power rises unanswered": (REPORTS, "~falls & patient", "~falls", model("charger_loop")),
+    "sensing: stuck reports pump an open output": (
+        REPORTS,
+        "~older.done | unreported",
+        "~older.done",
+        model("chargers_top"),
+    ),
+    "sensing: a late report undoes the drop of the top": (
+        REPORTS,
+        "total, self.power.loaded & ",
+        "total, ",
+        model("chargers_top"),
+    ),
     "sensing: a serial sum has no carry": (
         "rtl/transmitter/serial.py",
         "a.bit ^ b.bit ^ carry",

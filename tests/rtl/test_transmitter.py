@@ -14,7 +14,7 @@ from helpers import TANKS, design_with, into_diodes
 from random_links import KINDS, random_link
 from tsepdm import FULL_DENSITY
 from tsepdm.design.receiver.logic import LOOP_CLOCKS, NO_LIMIT
-from tsepdm.design.transmitter.logic import CREEP_BITS, REPORT_CLOCKS, SUPPLY_READING
+from tsepdm.design.transmitter.logic import CREEP_BITS, PATIENCE, REPORT_CLOCKS, SUPPLY_READING
 from tsepdm.export.conversion import convert
 from tsepdm.rtl.receiver.charge_end import ChargeModel
 from tsepdm.rtl.receiver.loop import codes_below
@@ -159,15 +159,17 @@ def test_pulses_that_ig_does_not_show_add_up_from_ping_to_ping():
     assert not rtl.failed
 
 
-@on_links("window", like=("window", "waking"))
+@on_links("supply", like=("window", "waking"))
 def test_the_crest(link):
     logic, rng, seen = design_of(link).transmitter.logic.crest, random.Random(1), set()
     rtl, model = Compiled(Crest, logic), models.CrestModel(logic)
     for step in range(20_000):
         if step % 500 == 0:
-            density, top, pinging = rng.choice([0, 1, rng.random()]), code(rng, 1500), rng.random() < 0.8
+            density, pinging, lenient = rng.choice([0, 1, rng.random()]), rng.random() < 0.8, rng.random() < 0.5
+            top = max(code(rng, 1500), lenient * logic.leeway)
+            rtl.run(top=top - lenient * logic.leeway, lenient=lenient)
         i1, pulsed = code(rng, top, top + logic.above, spread=2 * logic.pulse), rng.random() < density
-        rtl.run(step=1, sample=1, i1=i1, top=top, pulsed=pulsed, pinging=pinging)
+        rtl.run(step=1, sample=1, i1=i1, pulsed=pulsed, pinging=pinging)
         rtl.run(FEWEST_CLOCKS - 2, step=0, sample=0, pulsed=0)  # the core looks as the step ends
         model.step(pulsed=pulsed)
         expected = pinging and model.withholds(i1, top), model.is_overrun(i1, top)
@@ -287,11 +289,20 @@ def test_the_supply_loop(link):
         model.report(report)
         if was_mistrusted or model.mistrusted:
             model.restart(report.vo_target, report.io_limit)
-        flags = {name: getattr(model, name) for name in ("mistrusted", "present", "limiting")}
+        flags = {name: getattr(model, name) for name in ("mistrusted", "present", "lightly_loaded", "limiting")}
         assert {name: getattr(rtl, name) for name in flags} == flags, (number, report)
         assert (rtl.top, rtl.limit) == (int(model.top), int(model.limit)), (number, report)
         seen |= {name for name in (*flags, "stuck") if getattr(model, name)} | {model.top, model.limit}
-    assert {"mistrusted", "present", "limiting", "stuck", law.top, law.idle_top, logic.lowest_drive} < seen
+    assert {
+        "mistrusted",
+        "present",
+        "lightly_loaded",
+        "limiting",
+        "stuck",
+        law.top,
+        law.idle_top,
+        logic.lowest_drive,
+    } < seen
 
 
 @on_links("charger", like=("diode charger",))
@@ -299,9 +310,12 @@ def test_the_charger_loop(link):
     (law, logic), rng, seen = quick(design_of(link)), random.Random(1), set()
     logic = replace(logic, drive_shift=6)  # so that the limit shows each code of the power that is asked for
     rtl, model, charge = Compiled(ChargerLoop, law, logic), models.ChargerModel(law, logic), ChargeModel(logic.charge)
+    was_loaded = False
     for number, report in enumerate(reports(design_of(link), rng)):
-        rtl.run(4, surplus=report.sent, slack=report.slack, loaded=report.loaded, running=1)
-        give(rtl, report, 8)
+        if was_loaded and not report.loaded:
+            model.lose_load()
+        was_loaded = report.loaded
+        give(rtl, report, 8, running=1)
         for _ in range(8):
             model.sample(report.sent, is_held=report.slack < 0)
         assert rtl.limit == int(model.limit), (number, report)
@@ -315,3 +329,20 @@ def test_the_charger_loop(link):
         assert (rtl.top, rtl.charged) == (model.top, charge.charged), (number, report)
         seen |= {name for name in (*flags, "stuck") if getattr(model, name)} | {"charged" * charge.charged}
     assert {"mistrusted", "wanted", "limiting", "charged"} < seen
+
+
+def test_a_chargers_top_drops_whenever_its_load_goes_and_seeks_again_only_once_a_report_has_changed():
+    design = design_of("charger")
+    (law, logic), target = quick(design), design.regulator.vo_target
+    rtl, first = Compiled(ChargerLoop, law, replace(logic, drive_shift=6)), models.first_top(law, target)
+    for clocks in range(1, REPORT_CLOCKS):  # from a report until the load goes
+        rtl.run(9, running=0, forget=1, loaded=0, vo_target=target, io_limit=1000, slack=-1)
+        rtl.run(9, running=1, forget=0, loaded=1)
+        rtl.strobe("report", clocks, vo=target - 300)
+        rtl.run(REPORT_CLOCKS, loaded=0)
+        assert rtl.top == first, clocks
+    for _ in range(2 * PATIENCE):
+        rtl.strobe("report", REPORT_CLOCKS, pinging=1)
+    assert rtl.top == first
+    rtl.strobe("report", logic.seek_clocks * NO_LIMIT, io=1)
+    assert rtl.top == law.idle_top

@@ -73,6 +73,11 @@ class SupervisorModel:
         self.idle = 0 if state == "powering" else self.idle + tick
 
 
+def own_loss(logic: MeterParameters, i1: int) -> int:
+    """The most that the primary can take at that current."""
+    return ((i1 >> 2) * (i1 >> 4) >> 8) * logic.loss_gain >> logic.fraction_bits
+
+
 @dataclass
 class MeterModel:
     """Of the `PowerMeter`'s test for a load, while the bridge runs."""
@@ -84,8 +89,7 @@ class MeterModel:
 
     def sample(self, i1: int, ig: int, *, needs_more: bool = False) -> None:
         logic = self.logic
-        loss = ((i1 >> 2) * (i1 >> 4) >> 8) * logic.loss_gain >> logic.fraction_bits
-        self.surplus = max(ig - logic.floor - loss, -1 << CODE_BITS)
+        self.surplus = max(ig - logic.floor - own_loss(logic, i1), -1 << CODE_BITS)
         total = self.credit + self.surplus - needs_more * logic.light
         if total < 0:
             self.credit, self.loaded = 0, False
@@ -260,7 +264,7 @@ class SupplyModel(_ReportModel):
     def restart(self, vo_target: int, io_limit: int) -> None:
         self.top: Number = first_top(self.law, vo_target)
         self.limit: Number = first_limit(self.law, io_limit)
-        self._patience, self.present, self.limiting = _Patience(), False, False
+        self._patience, self.present, self.lightly_loaded, self.limiting = _Patience(), False, False, False
 
     def report(self, report: Report) -> None:
         law, logic, unit = self.law, self._logic, Fraction(1, 1 << self._logic.fraction_bits)
@@ -281,6 +285,7 @@ class SupplyModel(_ReportModel):
         filling = self._output.move(report.vo, logic.filling)
         self._judge(misfit, storing=filling, sticks=low and is_held and report.loaded and not patient, moved=moved)
         self.present = report.shortfall < logic.drained or filling > 0
+        self.lightly_loaded = logic.light[0] <= report.io < logic.light[1] and report.shortfall >= -4 * logic.band
         self.limiting = report.loaded and low and not is_held and report.io_limit != NO_LIMIT
 
 
@@ -291,6 +296,7 @@ class ChargerModel(_ReportModel):
         super().__init__(law)
         self._logic, self._current = logic, _Reading()
         self.top, self.limit = 0, Fraction(0)
+        self._reports, self._reading, self._is_unreported = 0, (0, 0), False
         self.restart(0, 0)
 
     def restart(self, vo_target: int, io_limit: int) -> None:
@@ -301,16 +307,24 @@ class ChargerModel(_ReportModel):
     def wanted(self) -> bool:
         return self.asked >= self._logic.least_power
 
+    def lose_load(self) -> None:
+        """It then has no drive until the reports are from after that, and one of them has changed."""
+        self._reports, self._is_unreported = 0, not self.mistrusted
+
     def sample(self, surplus: int, *, is_held: bool) -> None:
         """While the top holds the power back, the limit seeks none."""
         limit = self.limit + Fraction(math.floor(self.asked) * (not is_held) - surplus, 1 << self._logic.drive_shift)
-        if 0 <= limit < self.law.most_drive:
+        if self._reports < PATIENCE or self._is_unreported:
+            self.limit = Fraction(0)
+        elif 0 <= limit < self.law.most_drive:
             self.limit = limit
 
     def report(self, report: Report) -> None:
         law, logic, unit = self.law, self._logic, Fraction(1, 1 << self._logic.fraction_bits)
         misfit, moved = self._misfit(report), bool(self.voltage.move(report.vo, _LEAST_MOVE))
         current = self._current.move(report.io, _within(Fraction(report.spare, 8), _LEAST_MOVE, logic.answer))
+        self._is_unreported &= self._reading == (report.io, report.vo % 4)
+        self._reports, self._reading = self._reports + 1, (report.io, report.vo % 4)
 
         lack = self._received(report.vo, report.io_limit) - self._received(report.vo, report.io)
         for_current, for_voltage = logic.current_gain * unit * lack, logic.voltage_gain * unit * report.shortfall

@@ -313,7 +313,8 @@ class ChargerLoop(ReportLoop):
             serial.less("top_falls", top_step, 0),
         )
         m.d.comb += lifts.eq(report.loaded & may_lift & ~top_falls.value & ~capped.value)
-        self._integrate(m, self.top, total, lifts | (report.loaded & top_falls.value), 0)
+        # If the load has gone since the report came, this would undo the drop of the top.
+        self._integrate(m, self.top, total, self.power.loaded & (lifts | (report.loaded & top_falls.value)), 0)
         self._seek(m, first_top)
 
         self._judge(

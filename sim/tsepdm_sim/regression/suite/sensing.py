@@ -9,7 +9,7 @@ import cocotb
 import numpy as np
 from cocotb.triggers import RisingEdge
 
-from tsepdm import FULL_DENSITY, State
+from tsepdm import FULL_DENSITY
 from tsepdm.design.design import regulator_of
 from tsepdm.design.receiver.logic import (
     CODE_BITS,
@@ -31,7 +31,7 @@ from tsepdm.design.transmitter.logic import (
     ChargerParameters,
     FollowingParameters,
 )
-from tsepdm.rtl.transmitter.model import CeilingModel, FollowerModel, first_limit, first_top
+from tsepdm.rtl.transmitter.model import CeilingModel, FollowerModel, first_limit, first_top, own_loss
 from tsepdm.spec.roles import role_of
 from tsepdm_sim.cosim.scenario import Scenario
 from tsepdm_sim.experiments.regulator import ADC_NOISE
@@ -50,7 +50,9 @@ from tsepdm_sim.regression.suite.bench import (
 )
 
 _STOP_CLOCKS = 3
+_EMPTY = 3  # a code of vo, which is also the least change that shows a live sensor
 _SETTLING, _FORGETTING = 10, 50  # time constants of the law's filter: to settle, and to forget its state to the bit
+_TRUE_LOSS = 0.7  # of the most that the meter allows for
 _MOST_TANK_TIME, _TANK_REPORTS = 0.08, 6
 _HELD, _MOST_CURRENT = 0.005, 1.1
 
@@ -60,7 +62,8 @@ _Readings = list[tuple[float, float]]  # of the output's voltage and current
 class _Link:
     """Stands in for the sensors and the wire. It begins as a receiver that takes power at a low i1, and reports that.
 
-    `ripple` shows that the sensor of i1 is alive. `unreported` is a part of ig that the receiver does not get.
+    `ripple` shows that the sensor of i1 is alive. The supply current is the primary's own loss, the `ig` that the
+    receiver gets, and an `unreported` part.
     """
 
     def __init__(self, bench: Bench) -> None:
@@ -70,7 +73,7 @@ class _Link:
         self.logic = logic = self.design.logic
         self.reports = logic.law.reports if isinstance(logic.law, CeilingParameters) else None
         self.i1, self.ripple = 0, 1 << max(logic.movement_bits, logic.listening_bits)
-        self.ig, self.unreported = logic.meter.floor + 2 * logic.meter.light + SUPPLY_READING if logic.meter else 0, 0
+        self.ig = self.unreported = 0
         self.vo = self.regulator.vo_target - 4 * self.reports.band if self.reports else 0
         self.asks, self.is_silent = True, not role_of(bench.design.spec, "primary").wired
         # Times, in clocks.
@@ -79,6 +82,8 @@ class _Link:
         self.frame = (REPORT.size + 1) * self.regulator.logic.wire.slot_clocks
         interval = bench.design.spec.regulator.report_interval * bench.timing.clock
         self.interval = max(round(interval), self.frame) if self.reports else self.frame
+        if meter := logic.meter:  # no light load, and enough to be found early in a ping
+            self.ig = meter.floor + SUPPLY_READING + max(2 * meter.light, 3 * meter.stored * self.sample // self.ping)
 
     async def start(self) -> "_Link":
         await leave_reset(self.bench)
@@ -90,7 +95,8 @@ class _Link:
         for is_high in itertools.cycle((False, True)):
             self.core.i1.value = self.i1 + is_high * self.ripple
             if self.logic.meter:
-                self.core.ig.value = min(self.ig + self.unreported, NO_LIMIT)
+                loss = round(_TRUE_LOSS * own_loss(self.logic.meter, self.i1))
+                self.core.ig.value = min(loss + self.ig + self.unreported, NO_LIMIT)
             await self.bench.clocks(max(self.logic.still_ticks * self.tick // 4, self.sample))
 
     async def keep_sending(self) -> None:
@@ -103,8 +109,11 @@ class _Link:
         if not (reports := self.reports):
             return encode_request(int(self.asks))
         received = (self.ig << reports.fraction_bits + 1) // (reports.most_gain + reports.least_gain)
-        vo = self.vo - 3 * (count % 2) * isinstance(reports, ChargerParameters)  # or it would be taken for stuck
+        vo = self.vo - _EMPTY * (count % 2) * isinstance(reports, ChargerParameters)  # or it would be taken for stuck
         return encode_report(vo, min((received << CODE_BITS) // (vo + reports.drop), NO_LIMIT), asks=self.asks)
+
+    def is_clear_of_stop(self, code: int) -> bool:
+        return code + 4 * self.ripple * (1 + self.logic.prediction_samples) < self.logic.stop
 
     async def glide(self, code: int) -> None:
         """Too slowly for the stop to foresee its level."""
@@ -115,28 +124,28 @@ class _Link:
     async def reach(self, activity: Activity, clocks: float = 0) -> None:
         """Within that time, beside what the wire and a start may take."""
         start = self.bench.design.spec.protection.precharge * self.bench.timing.clock + 8 * self.tick
-        timeout = clocks + start + (FRAMES_TO_START + 1) * self.frame + 2 * self.interval
+        timeout = clocks + start + self.settling + (FRAMES_TO_START + 1) * self.frame + 2 * self.interval
         await self.bench.until(self.core.activity, activity, timeout, f"the activity {activity.name}")
         await self.bench.clocks(1)
 
     @property
     def ping(self) -> int:
         """Its time runs once the density has crept up."""
-        return self.logic.ping_ticks * self.tick + (self.logic.crest.creep_clocks << CREEP_BITS) + self.settling
+        return self.logic.ping_ticks * self.tick + (self.logic.crest.creep_clocks << CREEP_BITS)
 
     async def power(self) -> "_Link":
         await self.start()
         await self.reach(Activity.POWERING, self.ping)
         return self
 
-    async def assert_whole_rest(self) -> None:
+    async def assert_whole_rest(self, began: int) -> None:
         """Whatever `enable` does meanwhile."""
-        began, interval = self.bench.now, self.logic.rest_ticks * self.tick
+        end = began + self.logic.rest_ticks * self.tick - _STOP_CLOCKS
         for level in (0, 1):
             await self.bench.clocks(self.bench.half_period)
             self.core.enable.value = level
-        await self.bench.assert_holds(self.core, OPEN, began + interval - self.bench.now - self.tick, "in a rest")
-        await self.bench.until(self.core.state, State.SOFT_START, self.ping + 2 * self.interval, "the next ping")
+        await self.bench.assert_holds(self.core, OPEN, end - self.bench.now, "in a rest")
+        await self.reach(Activity.PINGING)
 
     def assert_is(self, activity: Activity, why: str) -> None:
         assert (got := Activity(int(self.core.activity.value))) == activity, f"it is {got.name} {why}"
@@ -158,7 +167,7 @@ async def transmitter_pings(bench: Bench) -> None:
     """With no load or no sign of life, and no room for a pulse under the top: it sends none, and rests."""
     link = _Link(bench)
     if isinstance(law := _law(link), CeilingParameters):
-        top, link.ig, link.vo = law.idle_top, 0, 3
+        top, link.ig, link.vo = law.idle_top, 0, _EMPTY
     else:
         top = law.ping.top
     link.i1 = top - link.logic.crest.pulse // 2
@@ -172,7 +181,7 @@ async def transmitter_pings(bench: Bench) -> None:
     assert not pulses, "it sends a pulse that could take i1 past the top"
     assert len(activities) == 2, "it powers with no receiver"
     link.i1 = 0
-    await link.assert_whole_rest()
+    await link.assert_whole_rest(activities[-1][0])
 
 
 @bench_test
@@ -190,9 +199,12 @@ async def transmitter_stop(bench: Bench) -> None:
         core.i1.value = link.i1 = 0
         await bench.clocks(4 * link.sample)
 
+    activities = bench.watch(core.activity)
     await leap(logic.stop, _STOP_CLOCKS)
-    await link.assert_whole_rest()
+    await link.assert_whole_rest(activities[0][0])
     if logic.prediction_samples:
+        await bench.clocks(4 * bench.half_period)
+        assert core.levels() != OPEN, "it does not start again"
         await leap(logic.stop // (1 + logic.prediction_samples) + 1, LOOP_CLOCKS)
 
 
@@ -284,14 +296,16 @@ async def transmitter_unloaded(bench: Bench) -> None:
     """Into diodes, it goes back to a ping as soon as i1 overruns the top, and its first rest after a load is brief."""
     link = await _Link(bench).power()
     law, logic = _law(link), link.logic
-    if (overrun := law.top + logic.crest.above + 1) + 4 * link.ripple * (1 + logic.prediction_samples) < logic.stop:
+    if link.is_clear_of_stop(overrun := law.top + logic.crest.leeway + logic.crest.above + 1):
         link.unreported = NO_LIMIT
         await link.glide(overrun)
         await bench.clocks(2 * link.sample)
         link.assert_is(Activity.PINGING, "with i1 far above its top")
     await link.glide(law.idle_top)
-    link.ig = link.unreported = 0
-    await link.reach(Activity.RESTING, link.ping)
+    link.ig, link.unreported, link.vo = 0, 0, _EMPTY
+    assert logic.meter
+    draining = logic.meter.stored / (logic.meter.floor + (1 - _TRUE_LOSS) * own_loss(logic.meter, law.idle_top))
+    await link.reach(Activity.RESTING, link.ping + draining * link.sample)
     idle = bench.now
     await link.reach(Activity.PINGING, link.ping)
     bench.report(f"it first rests for {(bench.now - idle) / bench.timing.clock * 1e3:.2f} ms")
@@ -301,8 +315,8 @@ async def transmitter_unloaded(bench: Bench) -> None:
 async def transmitter_overload(bench: Bench) -> None:
     """A current above the heaviest load's starts a rest, and one just below it does not."""
     link = await _Link(bench).power()
-    law, logic = _law(link), link.logic
-    if law.overload + 4 * link.ripple * (1 + logic.prediction_samples) >= logic.stop:
+    law = _law(link)
+    if not link.is_clear_of_stop(law.overload):
         bench.report("the stop level comes first")
         return
     await bench.clocks(1 + (law.ping.boot_ticks * link.tick if law.ping else 0))
