@@ -27,8 +27,8 @@ from tsepdm.spec.units import format_quantity
 _SHORTED_RIPPLE = 0.6  # the mean i1 that the primary's own skips leave while the receiver is shorted
 _HELD_BELOW = 0.9  # how far the mean of i1 stays below a top that holds it
 _ROOM = 1.15  # between two levels of i1 that are to be told apart
-_MOST_HELD = 0.99 / _ROOM
-_MOST_DENSITY = 0.7  # the densities just below 1 ring the tank
+_ENOUGH = 1.4  # beyond that
+_DENSITIES = [each / 20 for each in range(5, 15)]  # lower and higher ones ring the tank
 _BOOT_ROOM, _DIP_ROOM = 1.03, 1.6
 _LEAST_DIP = 0.2  # of the time to lock
 _HIGHER_LEVELS = (1.1, 1.2, 1.35, 1.5)
@@ -65,14 +65,19 @@ class Ping:
         # For each unit of d1: the i1 of a shorted receiver, and that behind the heaviest load that needs an OVP.
         idle = max(_shorted(spec, link).i1_amplitude for link in links)
         risen = RISEN * (1 - GAIN_ERROR) * min(link.carrying(regulation.overvoltage, 0).i1 for link in links)
-        density = min(max(held / risen, lowest), max(_MOST_DENSITY, lowest))
-        density = min(density, math.sqrt(max((_MOST_HELD * held) ** 2 - (_SHORTED_RIPPLE * pulse) ** 2, 0)) / idle)
-        needed = _ROOM * math.hypot(idle * density, _SHORTED_RIPPLE * pulse)
+
+        def needed(density: float) -> float:
+            return _ROOM * math.hypot(idle * density, _SHORTED_RIPPLE * pulse)
+
         if regulation.charging:  # whose output has no load once its battery has gone, and so rises sooner
-            shorted = min(held, risen * density * -math.log(1 - RISEN) / RISEN / _ROOM)
-        elif spec.regulator.boot_time:  # where a brief dip counts, and `unsafe` catches a load taken for a short
-            shorted = math.sqrt(needed * max(held, 0))
-        else:
+            risen *= -math.log(1 - RISEN) / RISEN / _ROOM
+        if spec.regulator.boot_time and not regulation.charging:
+            # It must feed the load. A brief dip counts here, and `unsafe` catches a load that was taken for a short.
+            fitting = [each for each in _DENSITIES if needed(each) <= held and each <= max(held / risen, lowest)]
+            density = max(fitting, default=_DENSITIES[0])
+            shorted = math.sqrt(needed(density) * max(held, 0))
+        else:  # the lowest that leaves room, as withheld pulses would ring a shorted receiver
+            density = max(_DENSITIES, key=lambda each: min(min(held, risen * each) / needed(each), _ENOUGH))
             shorted = min(held, risen * density)
         light = min(max(lowest, idle * lowest / reference), 1)
         least_power = max(_power_at(spec, link, light, spec.regulator.logic_from or 0) for link in links)
@@ -87,7 +92,7 @@ class Ping:
             least_power=(1 + GAIN_ERROR) * least_power,
             least_full_power=(1 + GAIN_ERROR)
             * max(_power_at(spec, link, 1, spec.regulator.logic_from or 0) for link in links),
-            is_safe=density > 0 and shorted >= needed,
+            is_safe=shorted >= needed(density),
         )
 
     @property

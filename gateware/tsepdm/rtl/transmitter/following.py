@@ -80,10 +80,13 @@ class FollowingLaw(Law):
         if not ping.boot_ticks:  # or the logic may still come
             return phase.pinging & high
         if ping.waking:
-            self._wake(m, ping, ping.waking, high=high, unsafe=above("unsafe", ping.waking.unsafe))
+            unsafe = above("unsafe", ping.waking.unsafe)
+            self._wake(m, ping, ping.waking, high=high, unsafe=unsafe, has_paused=keeps_its_short)
         return Const(0)
 
-    def _wake(self, m: Module, ping: PingParameters, logic: WakingParameters, *, high: Value, unsafe: Value) -> None:
+    def _wake(
+        self, m: Module, ping: PingParameters, logic: WakingParameters, *, high: Value, unsafe: Value, has_paused: Value
+    ) -> None:
         """With no battery, the output feeds that logic only while it is up, and the receiver's own short drains it.
 
         So a loaded receiver shows a brief dip of i1, and takes power again. That may have reset its logic, and so may a
@@ -92,7 +95,8 @@ class FollowingLaw(Law):
         """
         phase, loaded = self.phase, self.power.loaded
         was_high, has_dipped, is_alive = (Signal(name=name) for name in ("was_high", "has_dipped", "is_alive"))
-        was_booted = Signal()
+        was_booted, was_unsafe = Signal(), Signal()
+        shows_life = has_paused | (has_dipped & loaded)
         dips = self._lasted(m, "dip", was_high & ~high, logic.dip_ticks)
         is_light = self._lasted(m, "no_power", phase.powering & ~loaded, ping.pause_ticks)
         is_up = loaded | (high & ~is_light & ~self.needs_more)
@@ -100,14 +104,19 @@ class FollowingLaw(Law):
         m.d.sync += [
             was_high.eq(phase.running & (was_high | high)),
             has_dipped.eq(phase.running & (has_dipped | dips)),
-            is_alive.eq(phase.running & (is_alive | (has_dipped & loaded) | phase.powering)),
+            is_alive.eq(phase.running & (is_alive | shows_life)),
             # The bridge stops and pings anew. With d1 only slewing down, the output would go on rising.
             self.wanted.eq(~(phase.powering & unsafe & loaded & ~booted)),
             # At a low d1, a step of the load would take i1 past that level. So it waits for one at d1 = 1.
             self.needs_more.eq(phase.powering & ~booted & (self.needs_more | is_light | was_booted)),
             was_booted.eq(booted),
+            was_unsafe.eq(~self.wanted | (was_unsafe & ~phase.resting & ~phase.powering)),
         ]
-        m.d.comb += self.verdict.present.eq(has_dipped & loaded & ~is_alive)
+        m.d.comb += self.verdict.present.eq(shows_life & ~is_alive)
+        with m.If(
+            was_unsafe
+        ):  # the receiver needs that current to fill its output, so this time the boot is waited for
+            m.d.comb += self.verdict.found.eq(0)
         with m.If(is_alive & (booted | phase.ping_is_over)):
             m.d.comb += self.verdict.found.eq(1)
 
