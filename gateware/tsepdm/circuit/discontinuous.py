@@ -51,7 +51,9 @@ def solve_diodes(
     shorted, admittance = across * u1, own2 + s * capacitance
     u2, clamp, current = shorted / admittance, clamp_for(0.0, 0.0), 0.0
     if (crest := float(np.abs(_samples(u2)).max())) > clamp:
-        matrix = ((_TURNS * admittance) @ _TO_PHASORS).imag
+        # The imaginary part of a product, in two real ones, which are too small to wake the threads of BLAS.
+        turned = _TURNS * admittance
+        matrix = turned.real @ _TO_PHASORS.imag + turned.imag @ _TO_PHASORS.real
         samples, clamp, current = _clamped(_samples(shorted), matrix, crest, clamp_for)
         u2 = _TO_PHASORS @ samples
     return Conduction(own1 * u1 - across * u2, shorted - own2 * u2, clamp, current)

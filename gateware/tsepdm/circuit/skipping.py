@@ -150,4 +150,5 @@ def shorted_currents(spec: Spec, corner: Corner, volts: Reals) -> Reals:
     swings = np.outer(np.diff(volts, prepend=0), np.ones_like(poles))
     for span in 2 ** np.arange(len(volts).bit_length()):  # each pass doubles how far back those sums reach
         swings[span:] += swings[:-span] * turns[-1] ** span
-    return np.array([np.abs((swings @ (turns * row).T).real).max(axis=1) for row in currents])
+    # A matrix product of this size would wake the threads of BLAS, which then spin for longer than all of this takes.
+    return np.array([np.abs(np.einsum("hm,lm->lh", swings, turns * row).real).max(axis=0) for row in currents])

@@ -328,6 +328,7 @@ class _Trials:
 
     def __init__(self, spec: Spec, before: Sequence[Finding], allow_unstable: bool) -> None:
         self._spec, self._before, self._allow_unstable = spec, {each.code for each in before}, allow_unstable
+        self._drafts: dict[str, Design] = {}  # by their cure, which several findings often share
 
     def tried_refusal(self, finding: Finding) -> Finding:
         found, left_out = self.tried(finding), coils_left_out(self._spec)
@@ -377,11 +378,13 @@ class _Trials:
     def _obstacle(self, finding: Finding, cure: Cure) -> Finding | None:
         """An old danger counts too if it asks for more of the same key, so that two cures do not undo each other."""
         try:
-            cured = draft_design(override_spec(self._spec, cure), allow_unstable=self._allow_unstable)
+            if (key := repr(cure)) not in self._drafts:
+                self._drafts[key] = draft_design(override_spec(self._spec, cure), allow_unstable=self._allow_unstable)
         except Refusal as refusal:
             return refusal.finding
         except InputError as error:
             return Finding("bad-value", str(error))
+        cured = self._drafts[key]
         left = [each for each in cured.findings if each.code == finding.code]
         left += [each for each in cured.dangers if each.code not in self._before]
         left += [each for each in cured.dangers if each.cure and set(each.cure) <= set(cure)]
