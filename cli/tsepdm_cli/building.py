@@ -12,7 +12,7 @@ from tsepdm.spec.roles import is_regulated
 from tsepdm.spec.sections import SIDES
 from tsepdm.spec.spec import clock_of
 from tsepdm_cli.command import Outcome, Parser, add_spec, design_of, spec_from, table
-from tsepdm_cli.own_options import add_own_options, own_sides, with_own_gateware
+from tsepdm_cli.own_options import add_own_options, own_sides, simulate_words, with_own_gateware
 from tsepdm_platforms import build, find_board, flash, list_boards
 from tsepdm_platforms.boards import active_low_signals
 from tsepdm_platforms.builder import discard_build
@@ -62,11 +62,17 @@ class Build:
         _add_target(parser)
 
     def run(self, arguments: Namespace) -> Outcome:
+        from tsepdm_sim.building import with_simulated_dangers  # the other commands here need no simulator
+
         # Even a typo in the spec must not leave the last bitstream to be flashed in its name.
         if arguments.board or arguments.out:
             discard_build(arguments.board, arguments.side, arguments.out)
-        spec = spec_from(arguments)
-        result = build(spec, arguments.board, arguments.side, arguments.out, designer=_designer(arguments))
+        spec, designer = spec_from(arguments), _designer(arguments)
+
+        def tested(spec: Spec) -> Design:
+            return with_simulated_dangers(designer(spec), simulate_words(arguments))
+
+        result = build(spec, arguments.board, arguments.side, arguments.out, designer=tested)
         files = [f"Wrote {path}" for path in (result.bitstream, result.report, *result.logs) if path]
         dead_time = (
             f"The dead time is {result.dead_time * 1e9:.1f} ns, "

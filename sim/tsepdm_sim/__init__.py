@@ -6,6 +6,7 @@ print(simulate(design, Scenario(d1=0.963)).figures.i1_fluctuation)
 
 from tsepdm.export.own_logic import with_core, with_modulator
 from tsepdm.runtime.arguments import check_public_calls
+from tsepdm_sim.building import build
 from tsepdm_sim.checks import Check, CheckResults
 from tsepdm_sim.cosim.export import write_spice, write_tables, write_vcd
 from tsepdm_sim.cosim.figures import Figures
@@ -70,6 +71,7 @@ __all__ = [
     "Tuning",
     "VirtualBoards",
     "amplitude_response",
+    "build",
     "demo",
     "doctor",
     "draw_figures",

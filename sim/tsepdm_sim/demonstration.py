@@ -15,8 +15,9 @@ from tsepdm.runtime.files import StrPath, output_folder, save_figure
 from tsepdm.runtime.process import parallel_map
 from tsepdm.spec.sections import SIDES
 from tsepdm.spec.spec import switched_sides
-from tsepdm_platforms import BuildResult, build, list_boards
+from tsepdm_platforms import BuildResult, list_boards
 from tsepdm_platforms.builder import discard_build
+from tsepdm_sim.building import build
 from tsepdm_sim.checks import CheckResults
 from tsepdm_sim.cosim.figures import Figures
 from tsepdm_sim.cosim.result import Simulation
@@ -93,7 +94,7 @@ def demo(spec: Spec | None = None, out: StrPath = "build/demo") -> Demo:
     targets = dict.fromkeys(zip(boards, (SIDES[0], switched_sides(spec)[-1]), strict=True))
     # The builds go first, since each keeps only one processor busy, and the regression can fill the rest.
     jobs: list[Callable[[], Any]] = [
-        *(partial(build, spec, board, side, folder / board, designer=make_design) for board, side in targets),
+        *(partial(build, spec, board, side, folder / board) for board, side in targets),
         partial(verify, design, folder / _REGRESSION),
         partial(_simulate_rivals, spec),
     ]

@@ -86,7 +86,7 @@ class StressCase:
     zvs_share2: float | None = None
     in_use: bool = False
     needs_a_person_because: str | None = None
-    code: str | None = None
+    code: str = ""
 
     @property
     def covered(self) -> bool:
