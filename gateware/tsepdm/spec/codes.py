@@ -35,7 +35,7 @@ DANGERS = {
     "slow-slew-time": "`protection.slew_time` makes a diode receiver's output overshoot.",
     "slow-soft-start": "`protection.soft_start` makes a diode receiver's output overshoot.",
     "start-trips": "The first pulses of a start ring a current up to its trip level.",
-    "step-drops-load": "Behind diodes, a step of the load pulls the output down to where that load switches off.",
+    "step-drops-load": "A step of the load pulls the output down to where that load switches off.",
     "stiff-battery": "The transmitter cannot tell a stuck report of the battery's voltage from a true one.",
     "stiff-source": "Charging the output capacitor can trip the link at a start.",
     "stop-too-high": "Lifting the receiver away trips the primary.",

@@ -98,8 +98,10 @@ class _Trial(WatchedRun):
         looks = [self.until(self.time + self.hold / 4) for _ in range(4)]
         lowest = min(look.lowest for look in ([settling, *looks] if was_running else looks))
         usual = min(asked.voltage, self.wanted_current * self.load.resistance)
-        # Behind diodes, `design` says how far a step of the load takes the output before a report shows it.
-        needed = self.load.power_from if self.load.power else _DROPPED * usual * (1 - getattr(asked, "droop", 0))
+        # `design` says how far a step of the load takes the output before a transmitter has followed.
+        stated = (self.facts["transmitter"] or {}).get("step_voltage") or math.inf
+        sagged = min(_DROPPED * usual * (1 - getattr(asked, "droop", 0)), stated)
+        needed = self.load.power_from if self.load.power else sagged
         needed = max(needed, self.design.spec.regulator.logic_from or 0)
         if self.load.battery is None and lowest < needed and (was_running or looks[0].highest > needed):
             yield f"the load is dropped, as the output falls to {_volts(lowest)} and must stay above {_volts(needed)}"

@@ -20,6 +20,7 @@ _MEAN_PERIODS = 0.25  # of the voltage loop's crossover, at least
 # Empirical, and bounded by test_the_tracker_keeps_i2_flowing_and_the_loop_in_control and the test after it.
 _SKIP_ROOM = 1.25  # i2 at the lowest d1, over the step of one skip
 _RAMP_DIP = 0.115  # of i2 at d1 = 1, while d2 slews up from 0: 1 / 2π over the beats that this takes
+_RIPPLE_ROOM = 1.1  # likewise, of the primary; bounded by the random links of test_every_kind.py
 _DENSITY_ROOM = 0.1  # above the primary's lowest usable density
 _LEAST_TRACKING_SLOPE = 0.6  # of the slope at light load
 # Empirical, and bounded by test_the_chosen_capacitors_keep_both_bridges_soft_at_every_corner.
@@ -84,6 +85,8 @@ def choose_tracking(strongest: SteadyState) -> Tracking:
     lowest = max(_SKIP_ROOM * skip, skipping.lowest_density1 + _DENSITY_ROOM)
     if spec.transmitter.sensing and spec.load.battery is None:  # nor may it as a load comes, which would drop that
         lowest = max(lowest, skip + ramp_dip)
+    # Nor must the ripple of the primary's own skips, which nothing damps while the receiver is shorted.
+    lowest = max(lowest, _RIPPLE_ROOM * skipping.skips["primary"].i2 / shorted.i2_amplitude)
     if has_tolerances(spec):  # then both bridges are promised ZVS, as far as a little more d1 buys it
         soft = (_commutating_i2(strongest) + _COMMUTATION_DIP * skipping.skips["secondary"].i2) / shorted.i2_amplitude
         lowest = soft if lowest < soft < max(lowest, _LOWEST_DENSITY) + _MOST_FOR_ZVS else lowest

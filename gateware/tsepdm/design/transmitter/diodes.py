@@ -17,7 +17,7 @@ from tsepdm.design.receiver.signal_path import choose_scales
 from tsepdm.design.receiver.supply import Charger, Supply, restart_voltage_of
 from tsepdm.design.refitting import FINER_COILS, finer_coils
 from tsepdm.design.transmitter.ceiling import Ceiling
-from tsepdm.design.transmitter.levels import TransmitterDesign, choose_levels, creep_time
+from tsepdm.design.transmitter.levels import TransmitterDesign, choose_levels, creep_time, step_finding
 from tsepdm.design.transmitter.logic import MISFITS_TO_STOP, REST_GROWTH_BITS, PortParameters
 from tsepdm.design.transmitter.reports import REPORT_LAG, TARGET_ROOM, ChargerReports, SupplyReports
 from tsepdm.spec.findings import Finding, Refusal, refuse
@@ -234,13 +234,7 @@ def _swing_findings(ceiling: Ceiling) -> Iterator[Finding]:
 def _step_findings(spec: Spec, lowest: float) -> Iterator[Finding]:
     load = spec.load
     if load.power and load.battery is None and lowest < load.power_from:
-        problem = (
-            f"when the full load comes, the output falls to {format_quantity(lowest, 'V', 3)} until a report has shown "
-            f"that, and the load switches off under {format_quantity(load.power_from, 'V', 3)}"
-        )
-        yield Finding(
-            "step-drops-load", problem, {"regulator.link": False}, "would keep it in a window that suits a converter"
-        )
+        yield step_finding(spec, lowest, {"regulator.link": False}, "would keep it in a window that suits a converter")
 
 
 def _stuck_report_findings(asked: RegulatorSpec, unseen_voltage: float) -> Iterator[Finding]:

@@ -11,12 +11,19 @@ from tsepdm.circuit.loads import Load
 from tsepdm.circuit.phasor import SteadyState
 from tsepdm.circuit.skipping import skip_steps
 from tsepdm.circuit.tank import HIGHEST_Q, slowest_beat
-from tsepdm.design.cures import two_digits
+from tsepdm.design.cures import rounded_up, two_digits
 from tsepdm.design.loop_filter import FULL_DENSITY
 from tsepdm.design.receiver.logic import LOOP_CLOCKS, NO_LIMIT, two_terms
 from tsepdm.design.receiver.regulator import Regulation, locking_time
 from tsepdm.design.receiver.signal_path import I1Feedback, Modulation, SensorPath
-from tsepdm.design.transmitter.levels import USE_THE_WIRE, Levels, TransmitterDesign, choose_levels, filter_shifts
+from tsepdm.design.transmitter.levels import (
+    USE_THE_WIRE,
+    Levels,
+    TransmitterDesign,
+    choose_levels,
+    filter_shifts,
+    step_finding,
+)
 from tsepdm.design.transmitter.logic import (
     FULL_ABOVE,
     FULL_UNTIL,
@@ -76,18 +83,21 @@ def design_transmitter(spec: Spec, regulation: Regulation) -> TransmitterDesign:
         listening=listening.logic if listening else None,
     )
     ping_time = ping.time if ping else protection.precharge + lowest * protection.soft_start
+    step_voltage = None if regulation.charging else regulation.voltage - _dip(spec, regulation, lag)
     waking_time = 2 * ping_time if spec.regulator.boot_time else 0.0
     return levels.transmitter(
         law,
-        levels.meter(crest=ping.top, floor=ping.least_power, light=ping.least_full_power - ping.least_power)
-        if ping and role.senses_supply
-        else None,
+        ping.meter(levels) if ping and role.senses_supply else None,
         ping=ping_time,
         creep=ping.creep_time if ping else 0,
         ping_interval=spec.transmitter.ping_interval,
         above=levels.full_scale / NO_LIMIT,
         listening_bits=listening.movement_bits if listening else 0,
-        findings=chain(_overload_findings(spec, overload), *(each.findings() for each in (ping, listening) if each)),
+        findings=chain(
+            _overload_findings(spec, overload),
+            _step_findings(spec, step_voltage),
+            *(each.findings() for each in (ping, listening) if each),
+        ),
         ping_time=waking_time or ping_time,
         ping_current=ping.top if ping and ping.is_safe else None,
         settling_time=regulation.settling_time / lowest + waking_time,
@@ -97,9 +107,26 @@ def design_transmitter(spec: Spec, regulation: Regulation) -> TransmitterDesign:
         overload_current=overload.current,
         most_detuning=overload.detuning,
         lowest_battery=listening and listening.lowest_battery,
+        step_voltage=step_voltage,
         waking_time=waking_time,
         waking_output=ping.lowest_output if ping and waking_time else None,
     )
+
+
+def _dip(spec: Spec, regulation: Regulation, lag: float) -> float:
+    """The receiver's loop answers a step as it does a dump, and the capacitor gives the rest until d1 has risen."""
+    needed = min(_heaviest_load(spec, regulation) / regulation.most_current, 1)
+    lacking = max(needed - regulation.tracking.lowest, 0)
+    rising = lag + lacking * spec.protection.slew_time / 2
+    dip = regulation.dump_peak - regulation.voltage + lacking * regulation.most_current * rising / spec.load.capacitance
+    return min(dip, regulation.voltage)
+
+
+def _step_findings(spec: Spec, lowest: float | None) -> Iterator[Finding]:
+    load, voltage = spec.load, spec.regulator.voltage
+    if lowest is not None and load.power and lowest < load.power_from < voltage:
+        farads = rounded_up(_ABOVE_NEED * load.capacitance * (voltage - lowest) / (voltage - load.power_from))
+        yield step_finding(spec, lowest, {"load.capacitance": farads})
 
 
 def _gain(reference: int) -> int:

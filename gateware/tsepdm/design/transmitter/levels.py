@@ -19,7 +19,7 @@ from tsepdm.design.transmitter.logic import (
     MeterParameters,
     TransmitterParameters,
 )
-from tsepdm.spec.findings import Finding, Refusal, refuse
+from tsepdm.spec.findings import Cure, Finding, Refusal, refuse
 from tsepdm.spec.spec import Spec, bridge_kind, clock_of, current_limits, supply_range
 from tsepdm.spec.units import format_quantity
 
@@ -69,6 +69,8 @@ class TransmitterDesign:
     most_detuning: float | None = None
     lowest_battery: float | None = None
     """A battery below this voltage looks like a short, and gets only the pings."""
+    step_voltage: float | None = None
+    """The lowest output of a regulating receiver when its full load comes to none."""
     waking_time: float = 0.0
     """For up to this long a ping goes on while the receiver's logic boots."""
     waking_output: float | None = None
@@ -328,6 +330,14 @@ def _refuse_scale(levels: Levels, seen_step: float) -> None:
         raise refuse("transmitter.sensing", "true", Finding("skip-too-faint", problem, USE_THE_WIRE))
     problem = f"the sensor must both reach {format_quantity(levels.stop, 'A')} and resolve the ripple of one skip"
     raise refuse(key, format_quantity(levels.full_scale, "A"), Finding("i1-scale", problem, {key: usual}))
+
+
+def step_finding(spec: Spec, lowest: float, cure: Cure, outcome: str = "would do") -> Finding:
+    problem = (
+        f"when the full load comes, the output falls to {format_quantity(lowest, 'V', 3)} before the transmitter has "
+        f"followed, and the load switches off under {format_quantity(spec.load.power_from, 'V', 3)}"
+    )
+    return Finding("step-drops-load", problem, cure, outcome)
 
 
 def _stop_findings(levels: Levels) -> Iterator[Finding]:

@@ -68,6 +68,8 @@ class MeterParameters:
     fraction_bits: int
     floor: int
     """Less power than this, beyond that loss, is no load."""
+    ping_floor: int = 0
+    """If given, it takes the place of that in a ping."""
     light: int
     """Once it powers a load, that must take this much more, or it is served in bursts."""
     stored: int

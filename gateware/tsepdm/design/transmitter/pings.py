@@ -17,8 +17,9 @@ from tsepdm.design.receiver.loop import without_battery
 from tsepdm.design.receiver.regulator import Regulation, locking_time
 from tsepdm.design.receiver.signal_path import GAIN_ERROR
 from tsepdm.design.receiver.supply import RISEN, sign_of_life
+from tsepdm.design.transmitter.ceiling import LOSS_ROOM
 from tsepdm.design.transmitter.levels import Levels, creep_time, largest_pulse, reading_ripple, sensor_lag
-from tsepdm.design.transmitter.logic import PingParameters, WakingParameters
+from tsepdm.design.transmitter.logic import MeterParameters, PingParameters, WakingParameters
 from tsepdm.spec.findings import Finding
 from tsepdm.spec.spec import Spec
 from tsepdm.spec.units import format_quantity
@@ -156,6 +157,12 @@ class Ping:
             boot_ticks=levels.ticks(self.boot_time),
             waking=waking if self.boot_time and not self.regulation.charging else None,
         )
+
+    def meter(self, levels: Levels) -> MeterParameters:
+        """In a ping, any power beyond the primary's own loss counts. Afterwards it must show that the output is up."""
+        meter = levels.meter(crest=self.top, floor=self.least_power, light=self.least_full_power - self.least_power)
+        own = levels.meter(crest=self.top, floor=2 * LOSS_ROOM * self.spec.tank.R1 * self.top**2 / 2)
+        return replace(meter, ping_floor=min(own.floor, meter.floor))
 
     def _unsafe(self) -> float:
         """Diodes go on charging the output while the mean of i1 catches up, and then take the tank's energy too."""

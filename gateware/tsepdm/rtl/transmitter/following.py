@@ -99,7 +99,7 @@ class FollowingLaw(Law):
         shows_life = has_paused | (has_dipped & loaded)
         dips = self._lasted(m, "dip", was_high & ~high, logic.dip_ticks)
         is_light = self._lasted(m, "no_power", phase.powering & ~loaded, ping.pause_ticks)
-        is_up = loaded | (high & ~is_light & ~self.needs_more)
+        is_up = (loaded & phase.powering) | (high & ~is_light & ~self.needs_more)
         booted = self._lasted(m, "boot", ~self._lasted(m, "down", ~is_up, logic.refill_ticks), ping.boot_ticks)
         m.d.sync += [
             was_high.eq(phase.running & (was_high | high)),

@@ -41,7 +41,8 @@ class PowerMeter(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         logic, pipeline = self._logic, Pipeline(m, self.current.sample)
-        surplus = pipeline.capture("over_floor", self.ig - logic.floor)
+        floor = Mux(self.pinging, logic.ping_floor, logic.floor) if logic.ping_floor else logic.floor
+        surplus = pipeline.capture("over_floor", self.ig - floor)
         if logic.loss_gain:
             read = pipeline.capture("read", self.current.i1[2:])
             square = multiply(m, "square", read.value, self.current.i1[4:], self.current.sample)
