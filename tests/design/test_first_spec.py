@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 from helpers import LINKS, TANKS, codes, design_with
-from random_links import KINDS, random_link
+from random_links import random_link
 from tsepdm import InputError, load_spec, make_design, override_spec, write_starter
 from tsepdm.circuit.corners import corners
 from tsepdm.circuit.skipping import analyse_skipping
 from tsepdm.design.design import draft_design
-from tsepdm.design.refitting import finer_coils
+from tsepdm.design.refitting import finer_coils, suitable_fs
 from tsepdm.spec.sections import SIDES
 from tsepdm.spec.starters import STARTERS
 from tsepdm_sim import simulate, stress
@@ -121,7 +121,7 @@ def test_finer_coils_suit_any_link(seed, turns):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [2, 3], ids=KINDS[2:4])
+@pytest.mark.parametrize("seed", [2, 8])
 def test_given_coils_are_told_a_better_fs(seed):
     spec = random_link(seed)
     assert "better-fs" not in codes(draft_design(spec).findings)
@@ -133,6 +133,15 @@ def test_given_coils_are_told_a_better_fs(seed):
         promised = re.search(r"to about (\d+)%", finding.text)
         assert not point["falls_short"] and bool(promised) == (asked is slow)
         assert not promised or point["efficiency"] == pytest.approx(int(promised[1]) / 100, abs=0.02)
+
+
+@pytest.mark.slow
+def test_no_fs_is_named_that_would_lose_more():
+    """Where both sides skip, spare current costs little, and the coils' resistance rises with fs."""
+    slow = draft_design(override_spec(random_link(3), {"tank.fs": random_link(3).tank.fs / 3}))
+    faster = draft_design(override_spec(random_link(3), suitable_fs(slow.spec)))
+    before, after = (each.to_dict()["rated_point"]["efficiency"] for each in (slow, faster))
+    assert after < before and "better-fs" not in codes(slow.findings)
 
 
 def test_a_load_that_is_too_much_for_given_coils_is_told_a_lower_fs():
