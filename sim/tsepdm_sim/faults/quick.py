@@ -10,7 +10,7 @@ import numpy as np
 
 from tsepdm import Design, LoadSpec
 from tsepdm.circuit.corners import Corner
-from tsepdm.design.design import regulator_of
+from tsepdm.design.design import regulation_of, regulator_of
 from tsepdm.design.receiver.working import LIGHT_LOAD
 from tsepdm.design.transmitter.logic import Activity
 from tsepdm.runtime.process import parallel_map
@@ -101,6 +101,8 @@ class _Trial(WatchedRun):
         # `design` says how far a step of the load takes the output before a transmitter has followed.
         stated = (self.facts["transmitter"] or {}).get("step_voltage") or math.inf
         sagged = min(_DROPPED * usual * (1 - getattr(asked, "droop", 0)), stated)
+        if primary.wired and not primary.senses_i1:  # it stays at its lowest density until it is asked for more
+            sagged *= regulation_of(self.design).tracking.lowest
         needed = self.load.power_from if self.load.power else sagged
         needed = max(needed, self.design.spec.regulator.logic_from or 0)
         if self.load.battery is None and lowest < needed and (was_running or looks[0].highest > needed):

@@ -118,6 +118,16 @@ def overload_findings(voltage: float, most_current: float, drawn: float, where: 
         )
 
 
+def step_findings(spec: Spec, lowest: float, cure: Cure, outcome: str = "would do") -> Iterator[Finding]:
+    """For a supply whose output falls to `lowest` when the full load comes to none."""
+    if spec.load.power and lowest < spec.load.power_from:
+        problem = (
+            f"when the full load comes, the output falls to {format_quantity(lowest, 'V', 3)} before the transmitter "
+            f"has followed, and the load switches off under {format_quantity(spec.load.power_from, 'V', 3)}"
+        )
+        yield Finding("step-drops-load", problem, cure, outcome)
+
+
 def lock_findings(spec: Spec) -> Iterator[Finding]:
     skipping = analyse_skipping(spec)
     share = skipping.skips["secondary"].i2 / skipping.full.i2_amplitude

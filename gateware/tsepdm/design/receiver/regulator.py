@@ -17,6 +17,7 @@ from tsepdm.design.receiver.advice import (
     check_reach,
     lock_findings,
     short_findings,
+    step_findings,
 )
 from tsepdm.design.receiver.logic import (
     CROWBAR_PAUSE_BEATS,
@@ -245,6 +246,10 @@ def design_regulator(
         retry=retry_logic(spec, retry, slew_time, clock) if retry else None,
     )
     tracker_time = 2 ** (logic.tracker.mean_shift + TRACKER_SHIFT) / asked.sample_rate
+    if followed and not battery and not role_of(spec, "primary").senses_i1:
+        lacking = max(supply.drawn - tracking.lowest * supply.most_current, 0)
+        lowest = max(asked.voltage - lacking * tracker_time / load.capacitance, 0)
+        findings += step_findings(spec, lowest, {"transmitter.sensing": True}, "would follow far sooner")
     return Regulation(
         voltage=asked.voltage,
         current=asked.current,

@@ -9,7 +9,7 @@ from tsepdm.circuit.corners import Corner
 from tsepdm.circuit.loads import Load
 from tsepdm.circuit.phasor import SteadyState
 from tsepdm.design.cures import rounded_up, two_digits
-from tsepdm.design.receiver.advice import check_levels, check_reach, untuned
+from tsepdm.design.receiver.advice import check_levels, check_reach, step_findings, untuned
 from tsepdm.design.receiver.logic import FRAMES_TO_START, wire_logic
 from tsepdm.design.receiver.loop import battery_of, extremes_of
 from tsepdm.design.receiver.regulator import Regulator
@@ -17,7 +17,7 @@ from tsepdm.design.receiver.signal_path import choose_scales
 from tsepdm.design.receiver.supply import Charger, Supply, restart_voltage_of
 from tsepdm.design.refitting import FINER_COILS, finer_coils
 from tsepdm.design.transmitter.ceiling import Ceiling
-from tsepdm.design.transmitter.levels import TransmitterDesign, choose_levels, creep_time, step_finding
+from tsepdm.design.transmitter.levels import TransmitterDesign, choose_levels, creep_time
 from tsepdm.design.transmitter.logic import MISFITS_TO_STOP, REST_GROWTH_BITS, PortParameters
 from tsepdm.design.transmitter.reports import REPORT_LAG, TARGET_ROOM, ChargerReports, SupplyReports
 from tsepdm.spec.findings import Finding, Refusal, refuse
@@ -96,7 +96,10 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, Transm
             ceiling, lambda farads: type(reports)(Ceiling.of(spec, farads), scales).dump_peak, highest
         )
         findings += _stuck_report_findings(asked, reports.unseen_peak)
-        findings += [*_step_findings(spec, reports.lowest_voltage), *_swing_findings(ceiling)]
+        if not battery:
+            cure = {"regulator.link": False}
+            findings += step_findings(spec, reports.lowest_voltage, cure, "would give a converter its window")
+            findings += _swing_findings(ceiling)
         findings += [_stiff_battery()] if isinstance(reports, ChargerReports) and reports.is_stiff else []
     else:
         highest = max(
@@ -229,12 +232,6 @@ def _swing_findings(ceiling: Ceiling) -> Iterator[Finding]:
         problem = "with so small a capacitor, the detuned primary's current swings at light load, and the output dips"
         farads = _least_capacitance(ceiling, is_calm)
         yield Finding("light-load-dips", problem, {"load.capacitance": farads} if farads else None)
-
-
-def _step_findings(spec: Spec, lowest: float) -> Iterator[Finding]:
-    load = spec.load
-    if load.power and load.battery is None and lowest < load.power_from:
-        yield step_finding(spec, lowest, {"regulator.link": False}, "would keep it in a window that suits a converter")
 
 
 def _stuck_report_findings(asked: RegulatorSpec, unseen_voltage: float) -> Iterator[Finding]:

@@ -13,6 +13,7 @@ from tsepdm.circuit.skipping import skip_steps
 from tsepdm.circuit.tank import HIGHEST_Q, slowest_beat
 from tsepdm.design.cures import rounded_up, two_digits
 from tsepdm.design.loop_filter import FULL_DENSITY
+from tsepdm.design.receiver.advice import step_findings
 from tsepdm.design.receiver.logic import LOOP_CLOCKS, NO_LIMIT, two_terms
 from tsepdm.design.receiver.regulator import Regulation, locking_time
 from tsepdm.design.receiver.signal_path import I1Feedback, Modulation, SensorPath
@@ -22,7 +23,6 @@ from tsepdm.design.transmitter.levels import (
     TransmitterDesign,
     choose_levels,
     filter_shifts,
-    step_finding,
 )
 from tsepdm.design.transmitter.logic import (
     FULL_ABOVE,
@@ -115,18 +115,19 @@ def design_transmitter(spec: Spec, regulation: Regulation) -> TransmitterDesign:
 
 def _dip(spec: Spec, regulation: Regulation, lag: float) -> float:
     """The receiver's loop answers a step as it does a dump, and the capacitor gives the rest until d1 has risen."""
-    needed = min(_heaviest_load(spec, regulation) / regulation.most_current, 1)
-    lacking = max(needed - regulation.tracking.lowest, 0)
-    rising = lag + lacking * spec.protection.slew_time / 2
-    dip = regulation.dump_peak - regulation.voltage + lacking * regulation.most_current * rising / spec.load.capacitance
-    return min(dip, regulation.voltage)
+    drawn = _heaviest_load(spec, regulation)
+    if spec.load.power:  # which takes more as the output falls
+        drawn = max(drawn, Load.of(spec).current(spec.load.power_from))
+    lacking = max(min(drawn / regulation.most_current, 1) - regulation.tracking.lowest, 0)
+    charge = lacking * regulation.most_current * (lag + lacking * spec.protection.slew_time / 2)
+    return min(regulation.dump_peak - regulation.voltage + charge / spec.load.capacitance, regulation.voltage)
 
 
 def _step_findings(spec: Spec, lowest: float | None) -> Iterator[Finding]:
     load, voltage = spec.load, spec.regulator.voltage
-    if lowest is not None and load.power and lowest < load.power_from < voltage:
+    if lowest is not None and load.power_from < voltage:
         farads = rounded_up(_ABOVE_NEED * load.capacitance * (voltage - lowest) / (voltage - load.power_from))
-        yield step_finding(spec, lowest, {"load.capacitance": farads})
+        yield from step_findings(spec, lowest, {"load.capacitance": farads})
 
 
 def _gain(reference: int) -> int:

@@ -19,7 +19,7 @@ from tsepdm.design.transmitter.logic import (
     MeterParameters,
     TransmitterParameters,
 )
-from tsepdm.spec.findings import Cure, Finding, Refusal, refuse
+from tsepdm.spec.findings import Finding, Refusal, refuse
 from tsepdm.spec.spec import Spec, bridge_kind, clock_of, current_limits, supply_range
 from tsepdm.spec.units import format_quantity
 
@@ -330,14 +330,6 @@ def _refuse_scale(levels: Levels, seen_step: float) -> None:
         raise refuse("transmitter.sensing", "true", Finding("skip-too-faint", problem, USE_THE_WIRE))
     problem = f"the sensor must both reach {format_quantity(levels.stop, 'A')} and resolve the ripple of one skip"
     raise refuse(key, format_quantity(levels.full_scale, "A"), Finding("i1-scale", problem, {key: usual}))
-
-
-def step_finding(spec: Spec, lowest: float, cure: Cure, outcome: str = "would do") -> Finding:
-    problem = (
-        f"when the full load comes, the output falls to {format_quantity(lowest, 'V', 3)} before the transmitter has "
-        f"followed, and the load switches off under {format_quantity(spec.load.power_from, 'V', 3)}"
-    )
-    return Finding("step-drops-load", problem, cure, outcome)
 
 
 def _stop_findings(levels: Levels) -> Iterator[Finding]:

@@ -174,6 +174,12 @@ class Ping:
             found.append(link.carrying(max(level - rise, 0), 0).i1)
         return (1 - GAIN_ERROR) * min(found)
 
+    def _step_current(self) -> float:
+        """Of i1 at d1 = 1, after a step to the full load."""
+        volts, amperes = self.regulation.voltage, Load.of(self.spec).current(self.regulation.voltage)
+        full = (SteadyState(spec=self.spec, corner=link.corner, voltage=volts, d1=1, d2=1) for link in self.links)
+        return max(state.carrying(amperes).i1_amplitude for state in full)
+
     def _safe_level(self) -> float:
         """The lowest OVP level with which a ping would be safe, or 0 if there is none that parts would stand."""
         for level in (rounded_up(share * self.regulation.overvoltage) for share in _HIGHER_LEVELS):
@@ -194,6 +200,13 @@ class Ping:
         elif asked.boot_time and not self.regulation.charging and self._unsafe() < self.shorted:
             problem = "while the receiver boots, its output can pass the OVP level before the transmitter sees it rise"
             yield Finding("ping-too-high", problem, {"load.capacitance": rounded_up(2 * load.capacitance)})
+        elif asked.boot_time and not self.regulation.charging and (needed := self._step_current()) > self._unsafe():
+            problem = (
+                "a step from no load takes i1 as high as it would be if the receiver's logic had been reset and its "
+                "output were at the OVP level, so the transmitter stops and wakes it again"
+            )
+            level = rounded_up(_ROOM * self.regulation.overvoltage * needed / max(self._unsafe(), needed / 2))
+            yield Finding("step-drops-load", problem, {"regulator.overvoltage": level})
         elif asked.boot_time and (lowest := self.lowest_output) < asked.logic_from:
             problem = (
                 f"the load is too heavy to wake with: it pulls the output down to {format_quantity(lowest, 'V', 2)} "

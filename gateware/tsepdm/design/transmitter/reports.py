@@ -40,6 +40,7 @@ _LOWEST_DRIVE = 0.012
 _RESISTIVE = 0.8  # of the loop's gain is left at full load, where the droop takes the rest
 _BEAT_PER_DRIVE, _LAGS_PER_DRIVE = 50, 10  # the drive's loop stays this far below the beat, and the sensor of ig
 _SEEK_LAGS = 4  # of that loop
+_SURELY_SOUGHT, _SOUGHT_PAST = 2, 1.1
 _SURE_CODES = 3  # a true reading changes when the voltage moves by this much
 _SLACK = 0.03  # of the full power, for the ripple of its mean
 
@@ -248,7 +249,18 @@ class ChargerReports(Reports):
 
     @property
     def dump_peak(self) -> float:
-        return max(self.ceiling.after_dump(link, self.top_at(link)) for link in self.ceiling.links)
+        """When the battery is pulled, or when the top seeks one that is not there.
+
+        That search ends once the output capacitor takes a load's power. A small one never does.
+        """
+        ceiling, charge = self.ceiling, self.ceiling.capacitance * self.ceiling.voltage**2
+        if charge / (_SEEK_LAGS * self._drive_time) < _SURELY_SOUGHT * ceiling.least_load(ceiling.idle_top):
+            return max(ceiling.unloaded(link, ceiling.idle_top) for link in ceiling.links)
+        peaks = []
+        for link in ceiling.links:
+            found = _SOUGHT_PAST * (ceiling.voltage + link.drop) / link.mutual_reactance + ceiling.leeway
+            peaks.append(ceiling.after_dump(link, max(self.top_at(link), found + PATIENCE * ceiling.span / 4)))
+        return max(peaks)
 
     unseen_peak = lowest_voltage = 0.0
 

@@ -268,8 +268,8 @@ class SupplyLoop(ReportLoop):
 class ChargerLoop(ReportLoop):
     """The reports move the power that is asked for, and the limit of the drive follows that from the supply current.
 
-    The top seeks the battery, and then stays just above i1. After a load has gone it seeks again only once a report
-    has changed, so reports that stick cannot have it pump up an output whose battery has gone.
+    The top seeks the battery, and then stays just above i1. After a load has gone it seeks again only once the
+    reports have shown that, so reports that stick cannot have it pump up an output whose battery has gone.
     """
 
     def __init__(self, law: CeilingParameters, logic: ChargerParameters) -> None:
@@ -349,6 +349,8 @@ class ChargerLoop(ReportLoop):
         m.submodules.older = older = Countdown(PATIENCE + 1)  # the reports that are from before the load went
         unreported, was_loaded, lift = Signal(), Signal(), Signal(CODE_BITS, name="lift")
         load_goes, restarts = was_loaded & ~self.power.loaded, Signal(init=1)
+        flows, has_flowed = Signal(), Signal()
+        is_reported = older.done & ~load_goes & ~flows & (has_flowed | differs)
         may_seek = self.phase.pinging & ~self._waits & ~self.waking
         seeks = pace.done & may_seek & self._is_held() & ~at_least(self.top, self._law.idle_top)
         m.d.comb += [pace.restart.eq(pace.done), older.restart.eq(load_goes), older.enable.eq(self.report)]
@@ -357,7 +359,9 @@ class ChargerLoop(ReportLoop):
             differs.eq(reading != before),
             was_loaded.eq(self.power.loaded),
             restarts.eq(~self.phase.running | load_goes),
-            unreported.eq(~differs & ~self.forget & (unreported | (load_goes & ~self.status.mistrusted))),
+            flows.eq(at_least(self.readings.io, self._logic.answer)),
+            has_flowed.eq(flows | (has_flowed & ~(self.power.loaded & ~was_loaded))),
+            unreported.eq(~is_reported & ~self.forget & (unreported | (load_goes & ~self.status.mistrusted))),
             self._waits.eq((~older.done | unreported) & ~self.waking),
             lift.eq(Mux(self.power.loaded & ~was_loaded, self._law.span // 4, seeks)),
         ]
