@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from tsepdm import LoadSpec, Spec, TankSpec, override_spec
+from tsepdm import LoadSpec, Spec, TankSpec, make_design, override_spec
+from tsepdm.spec.findings import Refusal
 
 KINDS = ("window", "reported supply", "diode charger", "supply", "charger", "waking")
 _E12 = (1.0, 1.2, 1.5, 1.8, 2.2, 2.7, 3.3, 3.9, 4.7, 5.6, 6.8, 8.2, 10.0)
@@ -56,3 +57,17 @@ def random_link(seed):
     if random.uniform() < 0.4:
         keys |= {"tank.Vg_min": 0.95 * supply, "tank.Vg_max": 1.05 * supply}
     return override_spec(Spec(tank=tank, load=LoadSpec(capacitance=capacitance, **load)), keys)
+
+
+def cured_design(seed):
+    """The design after one round of the cures that it names, or None if it is then refused or has a danger."""
+    spec = random_link(seed)
+    for _ in range(2):
+        try:
+            design = make_design(spec)
+            if not (dangers := design.dangers):
+                return design
+        except Refusal as refusal:
+            dangers = refusal.findings
+        spec = override_spec(spec, {key: value for each in dangers for key, value in (each.cure or {}).items()})
+    return None

@@ -253,7 +253,9 @@ def _describe_transmitter(facts: dict[str, Any]) -> str:
         found = f"which finds a missing receiver with L1·C1 up to {facts['most_detuning']:.0%} off"
         further.append(("overload", f"rests if i1 stays above {show('overload_current', 'A')}, {found}"))
     if facts["step_voltage"]:
-        further.append(("load step", f"from no load to the full load, the output falls to {show('step_voltage', 'V')}"))
+        further.append(
+            ("load step", f"from no load to the full load, the output stays above {show('step_voltage', 'V')}")
+        )
     if facts["waking_output"]:
         further.append(("waking", f"a ping gives the receiver's logic at least {show('waking_output', 'V')}"))
     if facts["lowest_battery"]:
