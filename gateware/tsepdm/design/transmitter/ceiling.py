@@ -39,6 +39,7 @@ from tsepdm.spec.spec import Spec, bridge_kind, supply_range
 LOSS_ROOM = 1.6
 """The primary may lose this many times what R1 says, as it warms up and with both sensors off, and have no load."""
 _LEAST_LOSS = 0.8  # likewise
+_ROUNDED_DOWN = 0.96  # so that a gain just above one that two terms can make is not rounded far up
 
 # Empirical, and bounded by the random links of test_every_kind.py.
 _SPAN = 0.3  # of i1. A narrower one holds the output more stiffly, and needs a slower filter
@@ -46,9 +47,9 @@ _SPAN_PER_PULSE = 1.1
 _POLE_PER_CROSSOVER, _LEAST_BEAT_PER_POLE = 3, 6
 _ROOM = 1.02  # of i1, for the ripple of the output
 _IDLE_ROOM = 0.45  # pulses: a ping holds the crest of i1 at its top, and so the mean this far below
-_DETUNED_ROOM = 0.8
-_FINDING_DENSITY = 0.1
-_SWINGS = 1.5
+_DETUNED_ROOM = 0.8  # pulses more, where the primary is detuned
+_SWINGS = 1.5  # of that, for a ping to withhold no more than the rare pulse
+_FINDING_DENSITY = 0.1  # by which a ping's density must creep on, to feed a load that it can see
 _ABOVE = 0.3  # pulses, beside the ring of one
 _SPARE_DRIVE = 2  # times what the spec's load needs, so that a link with power to spare cannot use it all in a start
 _LIGHT = 0.08  # of the rated power
@@ -121,7 +122,7 @@ class Ceiling:
 
     @cached_property
     def top(self) -> float:
-        return max(self.top_for(link, self.current) for link in self.links)
+        return max(self.idle_top, *(self.top_for(link, self.current) for link in self.links))
 
     @cached_property
     def idle_top(self) -> float:
@@ -130,9 +131,8 @@ class Ceiling:
         for link in self.links:
             watts = _SURE_LOAD * self.least_load(link.carrying(self.voltage, 0).i1)
             i1, d1 = link.carrying(self.voltage / self._peaking(link, self.voltage, watts), watts / self.voltage)
-            found.append(
-                (1 + GAIN_ERROR) * i1 + max(self.span * min(d1, 1), _IDLE_ROOM * self.pulse + self._swing(link))
-            )
+            room = max(self.span * min(d1, 1), _IDLE_ROOM * self.pulse + self._swing(link))
+            found.append((1 + GAIN_ERROR) * i1 + room)
         return max(found)
 
     def _swing(self, link: PhasorLink) -> float:
@@ -171,10 +171,16 @@ class Ceiling:
     @property
     def most_power(self) -> float:
         """That the primary draws for the full load."""
-        i2 = self.current / self.links[0].rectified
-        return (
-            (self.voltage + self.links[0].drop) * self.current + self.loss(self.top) + self.links[0].z2.real * i2**2 / 2
-        )
+        return self.received + self.loss(self.top) + self.secondary_loss
+
+    @property
+    def received(self) -> float:
+        """By the full load and the diodes."""
+        return (self.voltage + self.links[0].drop) * self.current
+
+    @property
+    def secondary_loss(self) -> float:
+        return self.links[0].z2.real * (self.current / self.links[0].rectified) ** 2 / 2
 
     def loss(self, i1: float) -> float:
         return self.links[0].z1.real * i1**2 / 2
@@ -204,9 +210,8 @@ class Ceiling:
     @property
     def ping_time(self) -> float:
         creep = creep_time(self.spec, self.idle_top)
-        rising = (
-            math.sqrt(2 * self.idle_top / self.pulse * creep / step_rate(self.spec)) + self._idle_density * creep / 2
-        )
+        filling = math.sqrt(2 * self.idle_top / self.pulse * creep / step_rate(self.spec))
+        rising = filling + self._idle_density * creep / 2
         return self.spec.protection.precharge + max(rising, 1 / self.pole) + self.holding_time
 
     @property
@@ -214,6 +219,11 @@ class Ceiling:
         i1 = (self.idle_top - self.pulse / 2) / (1 - GAIN_ERROR)
         loss = self.loss(i1) + self.switching_loss(i1)
         return self.spec.tank.L1 * i1**2 / 2 + loss * (self.holding_time + self.ping_time) / 2
+
+    @cached_property
+    def crest_per_ampere(self) -> float:
+        """The most volts that the receiver's coil gives for each ampere that is read."""
+        return max(self.unloaded(link, 1) + link.drop for link in self.links)
 
     def unloaded(self, link: PhasorLink, top: float) -> float:
         """The output after any number of pings into no load, with a sensor that reads low."""
@@ -229,6 +239,11 @@ class Ceiling:
         stopped = link.loaded_voltage(i1) + self.current * 2 * sensor_lag(self.spec) / self.capacitance
         stopped = math.sqrt(stopped**2 + (link.corner.L1 * i1**2 / 2 + link.corner.L2 * i2**2) / self.capacitance)
         return max(min(loaded + overshoot, stopped), loaded * self._peaking(link, loaded, self.light_load))
+
+    @property
+    def highest_output(self) -> float:
+        """With no reports."""
+        return max(max(self.after_dump(link, self.top), self.unloaded(link, self.idle_top)) for link in self.links)
 
     def quantised(self, levels: Levels) -> Self:
         """With the span that the gateware really has."""
@@ -258,6 +273,6 @@ class Ceiling:
             crest=crest,
             floor=floor,
             light=self.light_load,
-            loss_gain=gain_at_least(0.96 * gain * 2**bits),
+            loss_gain=gain_at_least(_ROUNDED_DOWN * gain * 2**bits),
             fraction_bits=bits,
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tsepdm.circuit.corners import Corner
@@ -76,41 +76,25 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, Transm
     ceiling = Ceiling.of(spec)
     _check_ceiling(ceiling)
     room = TARGET_ROOM if asked.link else 1
-    levels = choose_levels(spec, room * max(ceiling.top, ceiling.idle_top), room**2 * ceiling.most_power)
+    levels = choose_levels(spec, room * ceiling.top, room**2 * ceiling.most_power)
     ceiling = ceiling.quantised(levels)
-    scales = choose_scales(
-        asked, max(link.rectified * link.fundamental / link.mutual_reactance for link in ceiling.links)
-    )
+    link_current = max(link.rectified * link.fundamental / link.mutual_reactance for link in ceiling.links)
+    scales, interval = choose_scales(asked, link_current), spec.transmitter.ping_interval
     findings = [*supply.findings(), *_ramp_findings(ceiling)]
-    top, interval = max(ceiling.top, ceiling.idle_top), spec.transmitter.ping_interval
     settling = ceiling.ping_time + _SETTLING_LAGS / ceiling.pole + (0 if battery else supply.arrival_time(None))
 
     reports = (ChargerReports if battery else SupplyReports)(ceiling, scales) if asked.link else None
     if reports:
-        top, highest = (
-            max(ceiling.idle_top + ceiling.span / 4, *(room * reports.top_at(link) for link in ceiling.links)),
-            reports.dump_peak,
-        )
+        top, highest, unseen = reports.highest_top, reports.dump_peak, reports.unseen_peak
         settling += reports.settling_time + (asked.boot_time or 0)
-        findings += _dump_findings(
-            ceiling, lambda farads: type(reports)(Ceiling.of(spec, farads), scales).dump_peak, highest
-        )
-        findings += _stuck_report_findings(asked, reports.unseen_peak)
-        if not battery:
-            cure = {"regulator.link": False}
-            findings += step_findings(spec, reports.lowest_voltage, cure, "would give a converter its window")
-            findings += _swing_findings(ceiling)
-        findings += [_stiff_battery()] if isinstance(reports, ChargerReports) and reports.is_stiff else []
+        findings += _report_findings(reports)
     else:
-        highest = max(
-            max(ceiling.after_dump(link, top), ceiling.unloaded(link, ceiling.idle_top)) for link in ceiling.links
-        )
+        top, highest, unseen = ceiling.top, ceiling.highest_output, 0.0
         _check_window(asked, highest)
         if not spec.transmitter.is_given("ping_interval"):
-            interval = max(
-                rounded_up(ceiling.ping_energy / (_STANDBY * asked.voltage * ceiling.current)), _LEAST_INTERVAL
-            )
-    unseen = reports.unseen_peak if reports else 0.0
+            standby = _STANDBY * asked.voltage * ceiling.current
+            interval = max(rounded_up(ceiling.ping_energy / standby), _LEAST_INTERVAL)
+    ports = PortParameters(wire=wire_logic(asked.link_timeout, clock), sample_clocks=round(clock / asked.sample_rate))
     regulation = DiodeRegulation(
         voltage=asked.voltage,
         current=asked.current if reports else None,
@@ -120,9 +104,7 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, Transm
         link_timeout=asked.link_timeout,
         sample_rate=asked.sample_rate,
         scales=scales,
-        logic=PortParameters(
-            wire=wire_logic(asked.link_timeout, clock), sample_clocks=round(clock / asked.sample_rate)
-        ),
+        logic=ports,
         most_current=supply.most_current,
         settling_time=settling,
         findings=tuple(findings),
@@ -141,7 +123,6 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, Transm
         ping_interval=interval,
         above=ceiling.above,
         leeway=ceiling.leeway if reports and not battery else 0,
-        findings=iter(()),
         ping_time=ceiling.ping_time - ceiling.holding_time + holding,
         ping_current=ceiling.idle_top,
         time_to_rest=interval * 2**REST_GROWTH_BITS,
@@ -206,9 +187,25 @@ def _check_window(asked: RegulatorSpec, highest: float) -> None:
         raise refuse(key, format_quantity(asked.overvoltage, "V"), Finding("window-too-narrow", problem, {key: needed}))
 
 
-def _dump_findings(ceiling: Ceiling, peak_with: Callable[[float], float], peak: float) -> Iterator[Finding]:
-    """For an over-voltage level that the output can pass before a report has come, `peak_with` another capacitor."""
-    asked = ceiling.spec.regulator
+def _report_findings(reports: SupplyReports | ChargerReports) -> Iterator[Finding]:
+    ceiling, spec = reports.ceiling, reports.ceiling.spec
+    yield from _dump_findings(reports)
+    yield from _stuck_report_findings(spec.regulator, reports.unseen_peak)
+    if isinstance(reports, SupplyReports):
+        cure = {"regulator.link": False}
+        yield from step_findings(spec, reports.lowest_voltage, cure, "would give a converter its window")
+        yield from _swing_findings(ceiling)
+    elif reports.is_stiff:
+        yield _stiff_battery()
+
+
+def _dump_findings(reports: SupplyReports | ChargerReports) -> Iterator[Finding]:
+    """For an over-voltage level that the output can pass before a report has come."""
+    ceiling, asked, peak = reports.ceiling, reports.ceiling.spec.regulator, reports.dump_peak
+
+    def peak_with(farads: float) -> float:
+        return replace(reports, ceiling=Ceiling.of(ceiling.spec, farads)).dump_peak
+
     if not (limit := asked.overvoltage) or peak <= limit:
         return
     energy = limit * ceiling.current * REPORT_LAG * asked.report_interval

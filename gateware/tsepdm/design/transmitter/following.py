@@ -14,7 +14,7 @@ from tsepdm.circuit.tank import HIGHEST_Q, slowest_beat
 from tsepdm.design.cures import rounded_up, two_digits
 from tsepdm.design.loop_filter import FULL_DENSITY
 from tsepdm.design.receiver.advice import step_findings
-from tsepdm.design.receiver.logic import LOOP_CLOCKS, NO_LIMIT, two_terms
+from tsepdm.design.receiver.logic import LOOP_CLOCKS, two_terms
 from tsepdm.design.receiver.regulator import Regulation, locking_time
 from tsepdm.design.receiver.signal_path import I1Feedback, Modulation, SensorPath
 from tsepdm.design.transmitter.levels import (
@@ -91,7 +91,6 @@ def design_transmitter(spec: Spec, regulation: Regulation) -> TransmitterDesign:
         ping=ping_time,
         creep=ping.creep_time if ping else 0,
         ping_interval=spec.transmitter.ping_interval,
-        above=levels.full_scale / NO_LIMIT,
         listening_bits=listening.movement_bits if listening else 0,
         findings=chain(
             _overload_findings(spec, overload),

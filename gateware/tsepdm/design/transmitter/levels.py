@@ -1,7 +1,7 @@
 """What a sensing transmitter has with either law: its design record, its stop level, and its sensors."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -36,9 +36,9 @@ _TICKS_WHILE_STILL, _LEAST_TICK_BITS = 12, 4  # the listening ramp takes 8 clock
 # A pulse counts as unseen for longer than the sensor lags, since it fades from the sum at once, and the sensor's delay
 # comes first. What counts as usual changes much more slowly still.
 _UNSEEN_LAGS, _USUAL_BITS = 1.2, 3
-_CREEP_ROOM = 4
-_RELEASE_BEATS = 3
-_TAIL_LAGS = 4
+_CREEP_ROOM = 4  # with 2, the density would just reach one pulse in the sensor's lag
+_RELEASE_BEATS = 3  # a quicker rise of d1 would ring the tank
+_TAIL_LAGS = 4  # after which 2 % of a current is left in the filter of ig
 _SUPPLY_ROOM = 1.5  # on the scale of ig, above the most that the link draws
 _STORED_ROOM = 1.3  # for both sensors' gains, and the filter's lag
 _LEAST_FLOOR = 2  # codes: noise cannot read below zero, so it adds up
@@ -153,14 +153,15 @@ class Levels:
         ping: float,
         creep: float,
         ping_interval: float,
-        above: float,
+        above: float = 0,
         leeway: float = 0,
         listening_bits: int = 0,
-        findings: Iterator[Finding],
+        findings: Iterable[Finding] = (),
         **figures: Any,
     ) -> TransmitterDesign:
-        """A ping lasts for up to `ping`. Under load, pulses go on until i1 is `above` its top."""
+        """The times and currents are those of `TransmitterParameters` and `CrestParameters`, in SI units."""
         spec, asked = self.spec, self.spec.transmitter
+        unseen_shift = max(math.ceil(math.log2(_UNSEEN_LAGS * sensor_lag(spec) * step_rate(spec))), 1)
         release = max(round(_RELEASE_BEATS / slowest_beat(spec.tank) * clock_of(spec)) >> CREEP_BITS, 2)
         logic = TransmitterParameters(
             tick_bits=self.tick_bits,
@@ -174,9 +175,8 @@ class Levels:
             rest_ticks=self.ticks(ping_interval),
             crest=CrestParameters(
                 pulse=self.code(largest_pulse(spec)),
-                unseen_shift=max(math.ceil(math.log2(_UNSEEN_LAGS * sensor_lag(spec) * step_rate(spec))), 1),
-                usual_shift=max(math.ceil(math.log2(_UNSEEN_LAGS * sensor_lag(spec) * step_rate(spec))), 1)
-                + _USUAL_BITS,
+                unseen_shift=unseen_shift,
+                usual_shift=unseen_shift + _USUAL_BITS,
                 above=self.code(above),
                 leeway=self.code(leeway),
                 creep_clocks=max(round(creep * clock_of(spec)) >> CREEP_BITS, release),
@@ -206,9 +206,8 @@ def largest_pulse(spec: Spec) -> float:
 def creep_time(spec: Spec, top: float) -> float:
     """For a ping's density to creep from 0 to 1. A tuned primary is then at `top` before two pulses are ever unseen."""
     unseen = max(sensor_lag(spec) * step_rate(spec), 2)
-    return max(
-        _CREEP_ROOM * top / largest_pulse(spec) * unseen**2 / step_rate(spec), _RELEASE_BEATS / slowest_beat(spec.tank)
-    )
+    steps = _CREEP_ROOM * top / largest_pulse(spec) * unseen**2
+    return max(steps / step_rate(spec), _RELEASE_BEATS / slowest_beat(spec.tank))
 
 
 def step_rate(spec: Spec) -> float:

@@ -55,6 +55,7 @@ class CrestParameters:
     above: int
     """No ripple takes i1 this far above the top, so the load must have gone."""
     leeway: int = 0
+    """By which the top is higher while a supply's reports show a light load."""
     creep_clocks: int
     """For each step of the density in a ping."""
     release_clocks: int
@@ -71,7 +72,7 @@ class MeterParameters:
     ping_floor: int = 0
     """If given, it takes the place of that in a ping."""
     light: int
-    """Once it powers a load, that must take this much more, or it is served in bursts."""
+    """A load must take this much more while the law says so."""
     stored: int
     """The most energy that the tank can hold, as a sum over samples. Any more has gone into a load."""
     tail_samples: int

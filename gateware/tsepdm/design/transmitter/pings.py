@@ -81,7 +81,8 @@ class Ping:
             density = max(_DENSITIES, key=lambda each: min(min(held, risen * each) / needed(each), _ENOUGH))
             shorted = min(held, risen * density)
         light = min(max(lowest, idle * lowest / reference), 1)
-        least_power = max(_power_at(spec, link, light, spec.regulator.logic_from or 0) for link in links)
+        volts = spec.regulator.logic_from or 0
+        powers = [(1 + GAIN_ERROR) * max(_power_at(spec, link, d1, volts) for link in links) for d1 in (light, 1)]
         return cls(
             spec=spec,
             regulation=regulation,
@@ -90,9 +91,8 @@ class Ping:
             top=top,
             density=density,
             shorted=shorted,
-            least_power=(1 + GAIN_ERROR) * least_power,
-            least_full_power=(1 + GAIN_ERROR)
-            * max(_power_at(spec, link, 1, spec.regulator.logic_from or 0) for link in links),
+            least_power=powers[0],
+            least_full_power=powers[1],
             is_safe=shorted >= needed(density),
         )
 

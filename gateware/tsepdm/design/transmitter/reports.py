@@ -24,7 +24,9 @@ TARGET_ROOM = 1.08
 REPORT_LAG = 2.6
 """Intervals from a change until a report has shown it whole."""
 
-_LOOP_GAIN, _BATTERY_GAIN = 0.28, 0.18  # a battery's resistance is less well known
+_LOOP_GAIN = 0.28
+_BATTERY_SHARE = 0.64  # of that, as a battery's resistance is less well known
+_BOTH_ERRORS = (1 + GAIN_ERROR) / (1 - GAIN_ERROR)  # of the sensors at the two ends
 _FRAME_TIME = 0.3e-3  # half of it, by which a report is later still
 _SETTLED = 0.01  # of the first error
 _GAIN_BITS = 4
@@ -34,13 +36,16 @@ _SPACING = 0.7  # of the interval
 # Empirical, and bounded by the random links of test_every_kind.py.
 _MARGIN = 0.12  # of the span
 _LARGEST_ERROR, _DRAINED, _BAND = 0.6, 0.35, 0.02  # of the voltage
-_FIRST_CURRENT, _HEAVY, _ANSWER = 0.92, 0.25, 0.01  # of the current
+_FIRST_CURRENT, _ANSWER = 0.92, 0.01  # of the current
 _LIGHT = 0.004, 0.4  # of the current
-_LOWEST_DRIVE = 0.012
+_LOWEST_DRIVE = 0.012  # of the span
 _RESISTIVE = 0.8  # of the loop's gain is left at full load, where the droop takes the rest
 _BEAT_PER_DRIVE, _LAGS_PER_DRIVE = 50, 10  # the drive's loop stays this far below the beat, and the sensor of ig
 _SEEK_LAGS = 4  # of that loop
-_SURELY_SOUGHT, _SOUGHT_PAST = 2, 1.1
+_SURELY_SOUGHT = 2  # times the least load
+_SOUGHT_PAST = 1.1  # of the voltage, before an output with no battery has shown as a load
+_MOST_POWER = 1.25  # of the full power
+_LEEWAY_SHARE = 0.25  # which a detuned primary's swing adds to its crest after a load dump
 _SURE_CODES = 3  # a true reading changes when the voltage moves by this much
 _SLACK = 0.03  # of the full power, for the ripple of its mean
 
@@ -62,32 +67,30 @@ class Reports:
 
     @property
     def first_top(self) -> float:
-        ceiling = self.ceiling
-        return ceiling.voltage / max(ceiling.unloaded(link, 1) + link.drop for link in ceiling.links)
+        return self.ceiling.voltage / self.ceiling.crest_per_ampere
 
     def top_at(self, link: PhasorLink) -> float:
         """Where the top stands at full load."""
         return self.ceiling.top_for(link, self.ceiling.current)
 
     @property
-    def _unseen_loss(self) -> float:
-        """The most that the receiver loses beyond its diodes, and that the link loses in switching."""
-        ceiling, link = self.ceiling, self.ceiling.links[0]
-        loss = LOSS_ROOM * link.z2.real * (ceiling.current / link.rectified) ** 2 / 2
-        return loss + _SLACK * ceiling.most_power + ceiling.switching_loss(ceiling.top)
+    def highest_top(self) -> float:
+        ceiling = self.ceiling
+        return max(ceiling.idle_top + ceiling.span / 4, *(TARGET_ROOM * self.top_at(link) for link in ceiling.links))
 
     @property
-    def _most_sent(self) -> float:
-        """For each watt that is reported, with the sensors at both ends off."""
-        return (1 + GAIN_ERROR) / (1 - GAIN_ERROR)
+    def _unseen_loss(self) -> float:
+        """The most that the receiver loses beyond its diodes, and that the link loses in switching."""
+        ceiling = self.ceiling
+        return LOSS_ROOM * ceiling.secondary_loss + _SLACK * ceiling.most_power + ceiling.switching_loss(ceiling.top)
 
     def least_foreign_loss(self, levels: Levels, logic: ReportParameters) -> float:
         """At full load and the highest supply, with every sensor off in the way that hides it."""
         ceiling, (lowest, highest) = self.ceiling, supply_range(self.ceiling.spec)
-        received = (ceiling.voltage + ceiling.links[0].drop) * ceiling.current
         per_watt = logic.most_gain / (1 << logic.fraction_bits) / self._per_product(levels, lowest)
-        allowed = per_watt * (1 + GAIN_ERROR) * received + self._unseen_loss
-        return allowed * highest / lowest / (1 - GAIN_ERROR) - received + ceiling.least_load(ceiling.working_i1)
+        allowed = per_watt * (1 + GAIN_ERROR) * ceiling.received + self._unseen_loss
+        sent = allowed * highest / lowest / (1 - GAIN_ERROR) + ceiling.least_load(ceiling.working_i1)
+        return sent - ceiling.received
 
     def _reports_to_settle(self, gain: float) -> float:
         """The dead time makes an integrator a little quicker than its gain alone would."""
@@ -102,10 +105,8 @@ class Reports:
         ceiling, scales, spec = self.ceiling, self.scales, self.ceiling.spec
         asked, (lowest, highest) = spec.regulator, supply_range(spec)
         start = self.first_top / ceiling.voltage * scales.voltage_full_scale / levels.full_scale
-        most, least = (
-            self._per_product(levels, lowest) * self._most_sent,
-            self._per_product(levels, highest) / self._most_sent,
-        )
+        most = self._per_product(levels, lowest) * _BOTH_ERRORS
+        least = self._per_product(levels, highest) / _BOTH_ERRORS
         bits = max(math.ceil(_GAIN_BITS - math.log2(min(start, least, *gains.values()))), 1)
         charge = charge_logic(asked, Load.of(spec), scales, pulse_charge=1, band_bits=self._error_bits)
         # The first good report comes an interval after the boot, and the transmitter waits for a few.
@@ -173,31 +174,24 @@ class SupplyReports(Reports):
     def dump_peak(self) -> float:
         ceiling, found = self.ceiling, []
         for link in ceiling.links:
-            top = self.top_at(link) * (1 - GAIN_ERROR) / (1 + GAIN_ERROR)  # the reports take the sensor's error out
-            found += [ceiling.after_dump(link, top), ceiling.unloaded(link, top + ceiling.leeway / 4)]
+            top = self.top_at(link) / _BOTH_ERRORS  # the reports take the sensor's error out
+            found += [ceiling.after_dump(link, top), ceiling.unloaded(link, top + _LEEWAY_SHARE * ceiling.leeway)]
         return max(found)
 
     @property
     def unseen_peak(self) -> float:
         """If the reports stick at light load and the coils then come closer."""
-        return (
-            max(self.ceiling.unloaded(link, 1) + link.drop for link in self.ceiling.links)
-            * self.ceiling.idle_top
-            * math.pi
-            / 4
-        )
+        return math.pi / 4 * self.ceiling.crest_per_ampere * self.ceiling.idle_top
 
     def logic(self, levels: Levels) -> SupplyParameters:
         ceiling, scales, span = self.ceiling, self.scales, levels.code(self.ceiling.span)
         points = [(link, volts) for link in ceiling.links for volts in (0, ceiling.voltage)]
         steepest = max(link.amperes_per_density(volts, ceiling.current) for link, volts in points)
-        first = (
-            _FIRST_CURRENT * min(link.carrying(volts, ceiling.current).d1 for link, volts in points) / ceiling.current
-        )
+        least = min(link.carrying(volts, ceiling.current).d1 for link, volts in points)
         gains = {
             "voltage_gain": self._voltage_gain * scales.voltage_full_scale / levels.full_scale,
             "current_gain": self._paced / steepest * scales.amperes(span),
-            "first_drive_gain": first * scales.amperes(span),
+            "first_drive_gain": _FIRST_CURRENT * least / ceiling.current * scales.amperes(span),
         }
         unnoticed = _SLACK * ceiling.current * self.interval / ceiling.capacitance
         return SupplyParameters(
@@ -233,7 +227,7 @@ class ChargerReports(Reports):
     @property
     def is_stiff(self) -> bool:
         """Whether the battery's voltage hardly shows its current, so that a true reading looks like one that sticks."""
-        return self.scales.volts(_SURE_CODES) > self._resistance * self.ceiling.current * _HEAVY
+        return self.scales.volts(_SURE_CODES) > self._resistance * self.ceiling.current
 
     @property
     def holding_time(self) -> float:
@@ -267,13 +261,11 @@ class ChargerReports(Reports):
     def logic(self, levels: Levels) -> ChargerParameters:
         ceiling, scales, spec = self.ceiling, self.scales, self.ceiling.spec
         (lowest, highest), drop = supply_range(spec), ceiling.links[0].drop
-        watts_per_volt = (ceiling.voltage + drop) / self._resistance
+        per_volt = levels.supply_codes((ceiling.voltage + drop) / self._resistance * scales.volts(1), highest)
+        waking = ceiling.current / 2 * ((emptiest_battery(spec) or 0) + drop)
         gains = {
             "current_gain": self._paced * self._per_product(levels, highest),
-            "voltage_gain": self._paced
-            * _BATTERY_GAIN
-            / _LOOP_GAIN
-            * levels.supply_codes(watts_per_volt * scales.volts(1), highest),
+            "voltage_gain": self._paced * _BATTERY_SHARE * per_volt,
         }
         per_density = max(link.amperes_per_density(ceiling.voltage, ceiling.current) for link in ceiling.links)
         per_code = levels.supply_codes(per_density * (ceiling.voltage + drop), highest) / levels.code(ceiling.span)
@@ -282,10 +274,10 @@ class ChargerReports(Reports):
             **self._shared(levels, gains),
             drive_shift=max(round(math.log2(per_code * self._drive_time * spec.regulator.sample_rate)), 1),
             least_power=math.ceil(levels.supply_codes(_ANSWER * ceiling.most_power, lowest)),
-            most_power=min(math.ceil(levels.supply_codes(1.25 * ceiling.most_power, lowest)), (1 << CODE_BITS) - 1),
-            waking_power=round(
-                levels.supply_codes(ceiling.current * ((emptiest_battery(spec) or 0) + drop) / 2, highest)
+            most_power=min(
+                math.ceil(levels.supply_codes(_MOST_POWER * ceiling.most_power, lowest)), (1 << CODE_BITS) - 1
             ),
+            waking_power=round(levels.supply_codes(waking, highest)),
             seek_clocks=max(round(seek), 2),
             answer=scales.current_code(_ANSWER * ceiling.current),
             jump=scales.voltage_code(2 * self._resistance * ceiling.current + _BAND * ceiling.voltage),
