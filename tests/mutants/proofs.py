@@ -245,7 +245,9 @@ OWN_MODULATOR = {
 MUTANTS = {
     **proofs("own_primary", OWN_MODULATOR),
     **proofs("transmitter", BOOTING, "transmitter.sensing=true", "regulator.link=false", "regulator.boot_time=30ms"),
-    **proofs("transmitter", INTO_DIODES, "transmitter.sensing=true", "bridges.secondary=diodes", "load.resistance=17"),
+    **proofs(
+        "transmitter", INTO_DIODES, "transmitter.sensing=true", "bridges.secondary=diodes", "load.capacitance=220uF"
+    ),
     **proofs("primary_controller", SELF_ARMING, "board.start_armed=true"),
     **proofs("transmitter", ON_THE_WIRE),
     **proofs("receiver", GUARDED),
