@@ -6,7 +6,6 @@ from typing import NamedTuple
 from tsepdm.design.receiver.logic import NO_LIMIT, encode_report
 from tsepdm.design.transmitter.logic import (
     CREEP_BITS,
-    SQUARE_SHIFT,
     SUPPLY_READING,
     CeilingParameters,
     PingParameters,
@@ -62,8 +61,10 @@ class Stage:
 
     def _unloaded(self, until: str, *, resets: bool = False, i1: int = 0) -> Scene:
         """The supply gives what the primary itself takes."""
+        from tsepdm.rtl.transmitter.model import own_loss  # Amaranth is slow to import
+
         meter = self._logic.meter
-        loss = (i1**2 >> SQUARE_SHIFT) * meter.loss_gain >> meter.fraction_bits if meter else 0
+        loss = own_loss(meter, i1) if meter else 0
         return self._scene(until, resets=resets, i1=i1, ig=max(loss, SUPPLY_READING))
 
     def _up_to(self, top: int) -> Iterator[Scene]:
