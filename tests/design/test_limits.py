@@ -89,7 +89,7 @@ def test_coils_that_cannot_keep_a_limit_are_refused_with_what_would_do(limit):
 )
 def test_the_gateware_stays_within_the_figures_that_are_held_against_the_limits(seed):
     design = design_with() if seed is None else draft_design(random_link(seed))
-    in_use, parted = run_cases(design, "no fault"), run_cases(design, "coils gone")
+    in_use, events = run_cases(design, "no fault"), run_cases(design, "coils gone") + run_cases(design, "load shorted,")
     for n, loop in enumerate(stresses(design), start=1):
         assert 0.85 < max(getattr(case, f"i{n}_rms") for case in in_use) / loop.rms_current()[0] <= 1
-        assert 0.5 < max(getattr(case, f"vc{n}_peak") for case in in_use + parted) / loop.surge_voltage()[0] <= 1
+        assert 0.5 < max(getattr(case, f"vc{n}_peak") for case in in_use + events) / loop.surge_voltage()[0] <= 1
