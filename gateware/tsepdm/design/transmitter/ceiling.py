@@ -98,7 +98,7 @@ class Ceiling:
             span *= 1.05
         detuning = max(abs(link.z1.imag) / (2 * link.corner.L1) for link in links)
         swings = 2 * detuning > pole and not battery_of(load)
-        calm_pole = min(detuning * math.sqrt(2 * links[0].z1.real * span / fundamental), pole) if swings else pole
+        calm_pole = min(detuning * math.sqrt(links[0].z1.real * span / fundamental), pole) if swings else pole
         return cls(
             spec=spec,
             links=links,

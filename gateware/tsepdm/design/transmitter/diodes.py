@@ -32,7 +32,7 @@ _CAPACITOR_STEP, _CAPACITOR_STEPS = 1.25, 40  # of the search for a cure
 _MOST_IDLE = 0.9  # of the full density
 _LEAST_PULSES = 1.5  # under the top of a ping
 _WIDER_SPAN = 1.5
-_CALM_ROOM = 1.6  # a light load still damps a little
+_CALM_ROOM = 2.2  # a light load still damps a little
 _SLOWEST_RAMP, _SETTLING_LAGS = 2, 8  # time constants of the ceiling's filter
 
 
