@@ -24,7 +24,7 @@ def test_derived_pages_are_current():
     assert blocks("toml", PAGES[DOCS / "spec.md"]) == [format_spec(Spec())], "paste in what `tsepdm init` writes"
     rows = re.findall(r"^\| `([a-z0-9-]+)` \| (.*) \|$", PAGES[DOCS / "findings.md"], re.MULTILINE)
     assert rows == [*DANGERS.items(), *WARNINGS.items()]
-    assert protection_table() in PAGES[DOCS / "regulator.md"]
+    assert protection_table() in PAGES[DOCS / "safety.md"]
     assert all(f"`{port}" in PAGES[DOCS / "cores.md"] for port in SECONDARY.members)
 
 

@@ -237,7 +237,8 @@ def _describe_regulator(facts: dict[str, Any]) -> str:
 def _describe_transmitter(facts: dict[str, Any]) -> str:
     show = partial(_shown, facts)
     if facts["ceiling"]:
-        law = f"d1 falls to 0 over {show('ceiling_span', 'A')} of i1, under a ceiling of at most {show('ceiling', 'A')}"
+        ceiling, span = show("ceiling", "A"), show("ceiling_span", "A")
+        law = f"keeps i1 under {ceiling}, by lowering d1 as i1 comes within {span} of its ceiling"
     elif facts["lowest_density"] == 1:
         law = "d1 is 1 after the soft start, as the primary should not skip on this link"
     else:

@@ -54,7 +54,7 @@ class Rule:
 
 _GUARDED = (
     Reason("guarding", "The OVP has tripped", latched=True, reported_as="OVERVOLTAGE"),
-    Reason("crowbar_on", "The load is a battery, and a reason of the next row holds"),
+    Reason("crowbar_on", "The load is a battery, and the core is reset or disabled or its OCP has tripped"),
 )
 _OPEN = (
     Reason("stopped", "The core is reset or disabled"),
