@@ -14,7 +14,7 @@ from tsepdm.design.transmitter.logic import (
     TransmitterParameters,
     WakingParameters,
 )
-from tsepdm.rtl.pipeline import Pipeline, Term
+from tsepdm.rtl.pipeline import Pipeline, Term, at_least
 from tsepdm.rtl.primitives import Countdown
 from tsepdm.rtl.start_up import Ramp
 from tsepdm.rtl.transmitter.monitor import low_pass
@@ -151,7 +151,7 @@ class FollowingLaw(Law):
         m.submodules.ramp = ResetInserter(~is_raised)(ramp)
         m.d.sync += is_raised.eq(checking | (is_raised & self.phase.powering & ~loaded))
         m.d.comb += [ramp.step.eq(self.tick), ramp.target.eq(Mux(checking, leap, lowest)), ramp.gentle.eq(~checking)]
-        leaps = ramp.density[_COARSE_BITS:] >= leap >> _COARSE_BITS
+        leaps = at_least(ramp.density[_COARSE_BITS:], leap >> _COARSE_BITS)
         return Mux(is_raised, Mux(leaps, FULL_DENSITY, ramp.density), d1), silent
 
     def _lasted(self, m: Module, name: str, condition: Value, ticks: int) -> Value:
