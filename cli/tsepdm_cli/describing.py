@@ -234,6 +234,11 @@ def _describe_regulator(facts: dict[str, Any]) -> str:
     )
 
 
+def _sentence(note: str) -> str:
+    """A key of the spec keeps its spelling at the start."""
+    return f"{note}." if "_" in note.split()[0] else f"{note[0].upper()}{note[1:]}."
+
+
 def _describe_transmitter(facts: dict[str, Any]) -> str:
     show = partial(_shown, facts)
     if facts["ceiling"]:
@@ -305,7 +310,7 @@ def _describe_link(design: Design, facts: dict[str, Any]) -> str:
     dashed = [point, *facts["coupling_ends"], *facts["worst_corners"].values()]
     dashed += [each for each in facts["working_points"] if each["output_voltage"] is None]
     reasons = {f"{each['no_figure']}; use `simulate` there" for each in dashed if "no_figure" in each}
-    notes = [f"{note[0].upper()}{note[1:]}." for note in (*reasons, *facts["notes"])]
+    notes = [_sentence(note) for note in (*reasons, *facts["notes"])]
     efficiency = "" if point["efficiency"] is None else f", where the efficiency is {point['efficiency']:.1%}"
     load = f" The output feeds {facts['load']}." if facts["load"] else ""
     return "\n".join(
