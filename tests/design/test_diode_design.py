@@ -60,11 +60,11 @@ def test_a_limit_that_stuck_reports_can_pass_is_warned_of():
     assert code not in codes([*cured("supply", finding.cure, lower).findings, *into_diodes("supply").findings])
 
 
-@pytest.mark.parametrize(("overrides", "limit"), [((), 83), (("regulator.overvoltage=87V",), 87)])
-def test_a_live_target_leaves_room_for_a_load_dump_and_for_stuck_reports(overrides, limit):
+@pytest.mark.parametrize("overrides", [(), ("regulator.overvoltage=87V",)])
+def test_a_live_target_leaves_room_for_a_load_dump_and_for_stuck_reports(overrides):
     regulator = into_diodes("supply", *overrides).regulator
     highest = max(regulator.highest_voltage, regulator.unseen_voltage)
-    assert highest * regulator.highest_target / 50 == pytest.approx(limit)
+    assert 80 < highest * regulator.highest_target / 50 == pytest.approx(regulator.overvoltage)
 
 
 def test_the_cost_of_slow_reports_is_printed(tsepdm):

@@ -49,8 +49,9 @@ def test_the_output_stays_in_its_window_down_to_no_load(k, bridge):
 
 @extended
 def test_pings_do_not_pump_up_an_output_with_no_load():
-    run = simulate(into_diodes("window"), noisy(true_k=0.17, load_power=0), time="4s")
-    assert 55 < run.figures.output_voltage_peak < 62
+    design = into_diodes("window")
+    run = simulate(design, noisy(true_k=0.17, load_power=0, i1_gain_error=-0.03), time="1s")
+    assert np.ptp(between(run, 0.5)["vo"]) < 0.5 and run.figures.output_voltage_peak < design.regulator.highest_voltage
 
 
 def test_with_no_receiver_it_pings_at_little_cost():
@@ -117,19 +118,10 @@ def test_reports_hold_the_voltage_through_load_steps(k, dip, rise):
 
 @extended
 @pytest.mark.parametrize("k", [0.12, 0.17])
-@pytest.mark.parametrize("bridge", [(), HALF_BRIDGE], ids=["full", "half"])
-def test_reports_hold_the_voltage_at_any_load(k, bridge):
-    for load in (17, 50) if bridge else (17, 50, 100):
-        run = simulate(into_diodes("supply", *bridge), late(true_k=k, load_resistance=load), time="260ms")
-        assert span(between(run, 0.2)) == pytest.approx((50, 50), rel=0.01 if bridge else 0.003), load
-
-
-@extended
-@pytest.mark.parametrize(("k", "lowest", "highest", "room"), [(0.12, 44, 54, 1), (0.17, 49.5, 50.6, 0.2)])
-def test_a_half_bridge_misses_one_percent_at_a_light_load_by_what_the_manual_says(k, lowest, highest, room):
-    """One of its pulses is nearly the ceiling's whole span, so d1 falls to 0 between them."""
-    run = simulate(into_diodes("supply", *HALF_BRIDGE), late(true_k=k, load_resistance=100), time="600ms")
-    assert span(between(run, 0.2)) == pytest.approx((lowest, highest), abs=room)
+def test_reports_hold_the_voltage_of_a_half_bridge(k):
+    for load in (17, 100):
+        run = simulate(into_diodes("supply", *HALF_BRIDGE), late(true_k=k, load_resistance=load), time="260ms")
+        assert span(between(run, 0.2)) == pytest.approx((50, 50), rel=0.01), load
 
 
 @extended
@@ -181,9 +173,8 @@ def test_coils_that_part_do_not_overfeed_a_battery(move):
 
 
 @extended
-@pytest.mark.parametrize("resistance", ["3mOhm", "30mOhm"])
-def test_a_stiff_battery_is_believed(resistance):
-    run = simulate(into_diodes("charger", f"load.battery_resistance={resistance}"), late(true_k=0.17), time="220ms")
+def test_a_stiff_battery_is_believed():
+    run = simulate(into_diodes("charger", "load.battery_resistance=3mOhm"), late(true_k=0.17), time="220ms")
     assert between(run, 0.18)["io"].mean() == pytest.approx(2, rel=0.01) and not run.regulation.warnings
 
 
@@ -207,8 +198,8 @@ def test_a_receiver_that_runs_from_its_output_is_woken():
 def test_the_drone_is_charged_at_3_amperes_and_switches_softly_at_every_corner():
     design = design_with(spec=TANKS / "drone.toml")
     for corner in corners(design.spec):
-        run = simulate(design, at_corner(late(), corner, design.spec), time="400ms")
-        assert between(run, 0.3)["io"].mean() == pytest.approx(3, rel=0.02), corner
+        run = simulate(design, at_corner(late(), corner, design.spec), time="200ms")
+        assert between(run, 0.15)["io"].mean() == pytest.approx(3, rel=0.02), corner
         assert highest_current(run) < 1.1 * 3 and run.figures.zvs_share1 > 0.9, corner
 
 

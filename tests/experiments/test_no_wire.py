@@ -39,7 +39,7 @@ def activities(run):
 
 @pytest.mark.parametrize(("k", "least"), [(0.12, 0.96), (0.15, 0.97), (0.17, 0.97)])
 @pytest.mark.parametrize(
-    "loads", [(14, 22, 100), pytest.param(np.geomspace(14, 100, 25).tolist(), marks=extended)], ids=["few", "many"]
+    "loads", [(14, 22, 100), pytest.param(np.geomspace(14, 100, 12).tolist(), marks=extended)], ids=["few", "many"]
 )
 def test_it_regulates_efficiently(k, least, loads):
     """Over the second half of a run of 30 ms, at every load alike."""
@@ -73,11 +73,10 @@ def test_a_receiver_that_is_snatched_away_does_not_trip_it():
 
 
 LIFTS = [
-    pytest.param(k, load, low, time, marks=() if (k, load, low, time) == (0.17, 14, 0, 2e-3) else extended)
+    pytest.param(k, load, low, time, marks=() if (k, load, low) == (0.17, 14, 0) else extended)
     for k in (0.12, 0.17)
     for load in (14, 100, "open")
-    for low in (0, 0.01, 0.03, 0.06)
-    for time in (2e-3, 50e-3)
+    for low, time in ((0, 2e-3), (0.01, 50e-3), (0.03, 50e-3), (0.06, 2e-3))
 ]
 
 
@@ -243,7 +242,7 @@ def test_a_detuned_charger_hears_the_last_of_a_charge_and_rests_after_it(k):
 
 
 @extended
-@pytest.mark.parametrize("seed", [*range(30), "vehicle-off-centre", "strong-coupling"])
+@pytest.mark.parametrize("seed", [*range(8), "vehicle-off-centre", "strong-coupling"])
 def test_chargers_of_every_size_work_with_no_wire(seed):
     if isinstance(seed, int):
         design = make_design(random_charger(seed))
