@@ -46,7 +46,8 @@ _SPAN = 0.3  # of i1. A narrower one holds the output more stiffly, and needs a 
 _SPAN_PER_PULSE = 1.1
 _POLE_PER_CROSSOVER, _LEAST_BEAT_PER_POLE = 3, 6
 _ROOM = 1.02  # of i1, for the ripple of the output
-_IDLE_ROOM = 0.45  # pulses: a ping holds the crest of i1 at its top, and so the mean this far below
+_IDLE_ROOM = 0.6  # pulses: a ping holds the crest of i1 at its top, and so the mean this far below
+_LEEWAY = 0.45  # pulses of that, which a reported supply gives back at light load
 _DETUNED_ROOM = 0.8  # pulses more, where the primary is detuned
 _SWINGS = 1.5  # of that, for a ping to withhold no more than the rare pulse
 _FINDING_DENSITY = 0.1  # by which a ping's density must creep on, to feed a load that it can see
@@ -143,7 +144,7 @@ class Ceiling:
     @property
     def leeway(self) -> float:
         """By how much the top of a ping must be higher, for it to hold the same mean of i1 as the ceiling."""
-        return _IDLE_ROOM * self.pulse + _SWINGS * max(map(self._swing, self.links))
+        return _LEEWAY * self.pulse + _SWINGS * max(map(self._swing, self.links))
 
     def _peaking(self, link: PhasorLink, volts: float, watts: float) -> float:
         """By how much diodes raise the output over its loaded value, at a load too light to keep them conducting."""
@@ -205,7 +206,9 @@ class Ceiling:
     def holding_time(self) -> float:
         """From when i1 first comes near the top of a ping, until the supply current has shown a load that it feeds."""
         creeping = (_FINDING_DENSITY + self._idle_density / 2) * creep_time(self.spec, self.idle_top)
-        return creeping + self.spec.protection.slew_time / 2 + 3 * self.spec.transmitter.supply_sensor_time
+        # An empty output takes this long to hold as much energy as the tank can.
+        filling = math.sqrt(self.capacitance * self.spec.tank.L1) * self.idle_top / self.current
+        return creeping + filling + self.spec.protection.slew_time / 2 + 3 * self.spec.transmitter.supply_sensor_time
 
     @property
     def ping_time(self) -> float:
@@ -216,9 +219,10 @@ class Ceiling:
 
     @property
     def ping_energy(self) -> float:
+        """What the tank holds as a ping ends goes back into the supply."""
         i1 = (self.idle_top - self.pulse / 2) / (1 - GAIN_ERROR)
         loss = self.loss(i1) + self.switching_loss(i1)
-        return self.spec.tank.L1 * i1**2 / 2 + loss * (self.holding_time + self.ping_time) / 2
+        return loss * (self.holding_time + self.ping_time) / 2
 
     @cached_property
     def crest_per_ampere(self) -> float:
