@@ -39,6 +39,7 @@ _LARGEST_ERROR, _DRAINED, _BAND = 0.6, 0.35, 0.02  # of the voltage
 _FIRST_CURRENT, _ANSWER = 0.92, 0.01  # of the current
 _LIGHT = 0.004, 0.4  # of the current
 _LOWEST_DRIVE = 0.012  # of the span
+_SLOWEST_DRAIN = 20  # intervals: with a longer R·C, the top would swing while the ceiling feeds a light load
 _RESISTIVE = 0.8  # of the loop's gain is left at full load, where the droop takes the rest
 _BEAT_PER_DRIVE, _LAGS_PER_DRIVE = 50, 10  # the drive's loop stays this far below the beat, and the sensor of ig
 _SEEK_LAGS = 4  # of that loop
@@ -194,12 +195,14 @@ class SupplyReports(Reports):
             "first_drive_gain": _FIRST_CURRENT * least / ceiling.current * scales.amperes(span),
         }
         unnoticed = _SLACK * ceiling.current * self.interval / ceiling.capacitance
+        draining = ceiling.capacitance * ceiling.voltage / (_SLOWEST_DRAIN * self.interval)
+        lightest = max(_LIGHT[0] * ceiling.current, draining)
         return SupplyParameters(
             **self._shared(levels, gains),
             lowest_drive=math.ceil(_LOWEST_DRIVE * span),
             error_bits=self._error_bits,
             light=(
-                max(scales.current_code(_LIGHT[0] * ceiling.current), _SURE_CODES),
+                max(scales.current_code(min(lightest, _LIGHT[1] * ceiling.current)), _SURE_CODES),
                 scales.current_code(_LIGHT[1] * ceiling.current),
             ),
             drained=scales.voltage_code(_DRAINED * ceiling.voltage),
