@@ -69,3 +69,6 @@ def test_a_board_reads_its_supply_current_on_a0_and_i1_on_a1(tsepdm):
         assert re.search(r"supply current +\d\.\d+ A measured", printed)
         boards.set_mishap("ig_zero", True)
         assert board.status().measured_ig < 0.02 * found.input_power / 50
+        boards.wait(0.03)
+        printed = tsepdm("ctl", "--port", boards.primary, "--baud", BAUD, "--timeout", 20, "status").out
+        assert "only pinging" in printed and "its supply current reads 0" in printed

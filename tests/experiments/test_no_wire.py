@@ -85,9 +85,9 @@ def test_a_receiver_is_lifted_and_put_back(k, load, low, time):
     away = 9e-3 + time
     back = away + 25e-3
     lift = f"ramp:{k}:{low}:9ms:{away}:{back}:{back + 2e-3}"
-    run = simulate(wireless(), noisy(load_resistance=load, true_k=lift), time=back + 35e-3)
+    run = simulate(wireless(), noisy(load_resistance=load, true_k=lift), time=back + 40e-3)
     assert run.figures.i1_peak < 21 and run.figures.i2_peak < 23.5 and run.figures.output_voltage_peak < 56
-    assert after(run, back + 30e-3)["vo"].min() > 0.995 * 50
+    assert after(run, back + 35e-3)["vo"].min() > 0.995 * 50
 
 
 @pytest.mark.parametrize("k", [0.012, 0.02])

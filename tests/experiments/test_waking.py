@@ -27,13 +27,13 @@ def booting(*overrides, name="wireless"):
 def test_it_wakes_and_then_regulates(k, load):
     """At 2 kΩ and k = 0.17 the receiver loses lock now and then, whether it has to boot or not."""
     design = booting()
-    run = simulate(design, noisy(true_k=k, load_resistance=load), time="80ms")
+    run = simulate(design, noisy(true_k=k, load_resistance=load), time="85ms")
     first_lock = run.states["time"][(run.states["side"] == 2) & (run.states["locked"] == 1)][0]
     assert 30e-3 < first_lock < 35e-3 and run.figures.output_voltage_peak < 51 and not run.tripped
     assert (
         between(run, 5e-3, 80e-3)["vo_min"].min() > design.transmitter.waking_output > design.spec.regulator.logic_from
     )
-    assert between(run, 76e-3, 80e-3)["vo"] == pytest.approx(50, rel=0.02 if load == 2000 else 0.012)
+    assert between(run, design.transmitter.waking_time)["vo"] == pytest.approx(50, rel=0.02 if load == 2000 else 0.012)
 
 
 @pytest.mark.parametrize("load", [5, pytest.param(7, marks=extended), pytest.param(10, marks=extended)])

@@ -2,7 +2,7 @@ from functools import partial
 
 import numpy as np
 
-from helpers import into_diodes
+from helpers import between, highest_current, into_diodes
 from tsepdm.runtime.process import parallel_map
 from tsepdm_sim import Scenario, simulate
 
@@ -26,9 +26,6 @@ def figures():
 
 
 def _column(k):
-    def between(run, start, end):
-        return run.output[(run.output["time"] > start) & (run.output["time"] <= end)]
-
     noisy, window = partial(Scenario, adc_noise=1.5, true_k=k), into_diodes("window")
     full = simulate(window, noisy(), time="30ms").figures
     dump = simulate(window, noisy(load_power="step:100:0:20ms"), time="70ms").figures
@@ -49,6 +46,6 @@ def _column(k):
         percent(max(steady["vo_max"].max() / 50 - 1, 1 - steady["vo_min"].min() / 50)),
         f"{percent(stepped['vo_max'].max() / 50 - 1, 0)}, {percent(1 - stepped['vo_min'].min() / 50, 0)}",
         f"{between(charger, 0.2, 0.23)['io'].mean():.2f} A",
-        f"{np.convolve(charger.output['io'], np.ones(30) / 30).max():.2f} A",
+        f"{highest_current(charger):.2f} A",
         f"{charger.figures.output_voltage_peak:.0f} V",
     )
