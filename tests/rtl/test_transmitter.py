@@ -129,9 +129,9 @@ def test_the_meter(link):
         rtl.strobe("sample", LOOP_CLOCKS, running=1)
     currents = zip(stretches(rng, 300, 99, 300), stretches(rng, 300, 99, logic.floor, logic.light), strict=False)
     for number, (i1, ig) in enumerate(currents):
-        needs_more = number % 3000 > 1500
-        rtl.strobe("sample", LOOP_CLOCKS, i1=i1, ig=ig, needs_more=needs_more)
-        model.sample(i1, ig, needs_more=needs_more)
+        inputs = {"i1": i1, "ig": ig, "needs_more": number % 3000 > 1500, "pinging": number % 700 > 400}
+        rtl.strobe("sample", LOOP_CLOCKS, **inputs)
+        model.sample(**inputs)
         assert (rtl.surplus, rtl.loaded) == (model.surplus, model.loaded), (number, i1, ig)
         seen.add(model.loaded)
     assert seen == {False, True}

@@ -87,9 +87,10 @@ class MeterModel:
     credit: int = 0
     loaded: bool = False
 
-    def sample(self, i1: int, ig: int, *, needs_more: bool = False) -> None:
+    def sample(self, i1: int, ig: int, *, needs_more: bool, pinging: bool) -> None:
         logic = self.logic
-        self.surplus = max(ig - logic.floor - own_loss(logic, i1), -1 << CODE_BITS)
+        floor = logic.ping_floor if pinging and logic.ping_floor else logic.floor
+        self.surplus = max(ig - floor - own_loss(logic, i1), -1 << CODE_BITS)
         total = self.credit + self.surplus - needs_more * logic.light
         if total < 0:
             self.credit, self.loaded = 0, False

@@ -50,7 +50,7 @@ from tsepdm_sim.regression.suite.bench import (
 )
 
 _STOP_CLOCKS = 3
-_EMPTY = 3  # a code of vo, which is also the least change that shows a live sensor
+_LIVE_CODES = 3  # a change of vo that shows a live sensor
 _SETTLING, _FORGETTING = 10, 50  # time constants of the law's filter: to settle, and to forget its state to the bit
 _TRUE_LOSS = 0.7  # of the most that the meter allows for
 _MOST_TANK_TIME, _TANK_REPORTS = 0.08, 6
@@ -109,8 +109,15 @@ class _Link:
         if not (reports := self.reports):
             return encode_request(int(self.asks))
         received = (self.ig << reports.fraction_bits + 1) // (reports.most_gain + reports.least_gain)
-        vo = self.vo - _EMPTY * (count % 2) * isinstance(reports, ChargerParameters)  # or it would be taken for stuck
-        return encode_report(vo, min((received << CODE_BITS) // (vo + reports.drop), NO_LIMIT), asks=self.asks)
+        vo = self.vo - _LIVE_CODES * (count % 2) * isinstance(
+            reports, ChargerParameters
+        )  # or it would be taken for stuck
+        return encode_report(vo, min((received << CODE_BITS) // max(vo + reports.drop, 1), NO_LIMIT), asks=self.asks)
+
+    def unload(self) -> None:
+        """A supply's transmitter would stay on while its output is up."""
+        self.ig = self.unreported = 0
+        self.vo *= isinstance(self.reports, ChargerParameters)
 
     def is_clear_of_stop(self, code: int) -> bool:
         return code + 4 * self.ripple * (1 + self.logic.prediction_samples) < self.logic.stop
@@ -164,10 +171,15 @@ def _law(link: _Link) -> Any:
 
 @bench_test
 async def transmitter_pings(bench: Bench) -> None:
-    """With no load or no sign of life, and no room for a pulse under the top: it sends none, and rests."""
+    """With no load or no sign of life, and no room for a pulse under the top: it sends none, and rests.
+
+    The next ping has begun to send pulses when i1 reaches the top.
+    """
     link = _Link(bench)
+    usual_vo = link.vo
     if isinstance(law := _law(link), CeilingParameters):
-        top, link.ig, link.vo = law.idle_top, 0, _EMPTY
+        top = law.idle_top
+        link.unload()
     else:
         top = law.ping.top
     link.i1 = top - link.logic.crest.pulse // 2
@@ -180,8 +192,17 @@ async def transmitter_pings(bench: Bench) -> None:
     await link.reach(Activity.RESTING, link.ping)
     assert not pulses, "it sends a pulse that could take i1 past the top"
     assert len(activities) == 2, "it powers with no receiver"
-    link.i1 = 0
+    link.i1, link.vo = 0, usual_vo
     await link.assert_whole_rest(activities[-1][0])
+
+    link.ig = max(link.ig, SUPPLY_READING)
+    for level in (1, 0) * 4:
+        await bench.until(link.core.pulse, level, link.ping + PATIENCE * link.interval, "the pulses of a ping")
+    await link.glide(top + link.logic.crest.leeway)
+    await bench.clocks(link.sample + 6 * bench.half_period)
+    pulses.clear()
+    await bench.clocks(link.logic.still_ticks * link.tick)
+    assert not pulses, "it goes on sending pulses with i1 at the top"
 
 
 @bench_test
@@ -302,7 +323,7 @@ async def transmitter_unloaded(bench: Bench) -> None:
         await bench.clocks(2 * link.sample)
         link.assert_is(Activity.PINGING, "with i1 far above its top")
     await link.glide(law.idle_top)
-    link.ig, link.unreported, link.vo = 0, 0, _EMPTY
+    link.unload()
     assert logic.meter
     draining = logic.meter.stored / (logic.meter.floor + (1 - _TRUE_LOSS) * own_loss(logic.meter, law.idle_top))
     await link.reach(Activity.RESTING, link.ping + draining * link.sample)
