@@ -154,7 +154,7 @@ MUTANTS = {
         "paused",
         charger("receiver_crowbar"),
     ),
-    "charger: no hold-off": ("rtl/receiver/loop.py", "hold_off.done & ~was_resting", "1", charger("receiver_model")),
+    "charger: no hold-off": ("rtl/receiver/loop.py", "hold_off.done | cannot_wait", "1", charger("receiver_model")),
     "charger: believes a dead sensor": ("rtl/receiver/loop.py", "stillness.done & ", "0 & ", charger("receiver_model")),
     "charger: doubts a live sensor": ("rtl/receiver/loop.py", "judged & moved.value", "0", charger("receiver_model")),
     "charger: starts afresh after each loss of lock": (

@@ -82,8 +82,8 @@ def design_of(link):
 
 
 def on_links(*names, like=()):
-    """And, in the extended tests, on a random link of each of those kinds."""
-    seeds = [pytest.param(KINDS.index(kind), marks=pytest.mark.extended) for kind in like]
+    """And, in the extended tests, on an accepted random link of each of those kinds."""
+    seeds = [pytest.param(3 * len(KINDS) + KINDS.index(kind), marks=pytest.mark.extended) for kind in like]
     return pytest.mark.parametrize("link", [*names, *seeds])
 
 
@@ -314,6 +314,8 @@ def test_the_charger_loop(link):
     for number, report in enumerate(reports(design_of(link), rng)):
         if was_loaded and not report.loaded:
             model.lose_load()
+        if report.loaded and not was_loaded:
+            model.find_load()
         was_loaded = report.loaded
         give(rtl, report, 8, running=1)
         for _ in range(8):

@@ -298,7 +298,7 @@ class ChargerModel(_ReportModel):
         self._logic, self._current = logic, _Reading()
         self.top, self.limit = 0, Fraction(0)
         self._reports, self._reading, self._is_unreported = 0, (0, 0), False
-        self.has_flowed = False
+        self._has_flowed = False
         self.restart(0, 0)
 
     def restart(self, vo_target: int, io_limit: int) -> None:
@@ -309,9 +309,12 @@ class ChargerModel(_ReportModel):
     def wanted(self) -> bool:
         return self.asked >= self._logic.least_power
 
+    def find_load(self) -> None:
+        self._has_flowed = self._reading[0] >= self._logic.answer
+
     def lose_load(self) -> None:
         """It then has no drive until the reports are from after that, and show it."""
-        self._reports, self._is_unreported = 0, not self.mistrusted
+        self._reports, self._is_unreported = 0, self._is_unreported or not self.mistrusted
 
     def sample(self, surplus: int, *, is_held: bool) -> None:
         """While the top holds the power back, the limit seeks none."""
@@ -327,8 +330,8 @@ class ChargerModel(_ReportModel):
         current = self._current.move(report.io, _within(Fraction(report.spare, 8), _LEAST_MOVE, logic.answer))
         differs, flows = self._reading != (report.io, report.vo % 4), report.io >= logic.answer
         self._reports, self._reading = self._reports + 1, (report.io, report.vo % 4)
-        self.has_flowed |= flows
-        self._is_unreported &= not (self._reports >= PATIENCE and not flows and (self.has_flowed or differs))
+        self._has_flowed |= flows
+        self._is_unreported &= not (self._reports >= PATIENCE and not flows and (self._has_flowed or differs))
 
         lack = self._received(report.vo, report.io_limit) - self._received(report.vo, report.io)
         for_current, for_voltage = logic.current_gain * unit * lack, logic.voltage_gain * unit * report.shortfall
