@@ -112,7 +112,7 @@ class Ping:
     @property
     def time(self) -> float:
         """By which a receiver has shown its sign of life, if it does."""
-        return (2 if self.boot_time else 1) * _ROOM * self.pause + self.boot_time
+        return 2 * _ROOM * self.pause + self.boot_time
 
     @property
     def _locking(self) -> float:

@@ -78,7 +78,8 @@ class FollowingLaw(Law):
         m.d.comb += self.top.eq(Mux(phase.pinging, ping.top, NO_LIMIT))
         m.d.comb += verdict.found.eq(keeps_its_short)
         if not ping.boot_ticks:  # or the logic may still come
-            return phase.pinging & high
+            # The first pulses ring a shorted receiver, so a high i1 must last.
+            return self._lasted(m, "open", phase.pinging & high, ping.pause_ticks // 8)
         if ping.waking:
             unsafe = above("unsafe", ping.waking.unsafe)
             self._wake(m, ping, ping.waking, high=high, unsafe=unsafe, has_paused=keeps_its_short)
@@ -100,6 +101,8 @@ class FollowingLaw(Law):
         dips = self._lasted(m, "dip", was_high & ~high, logic.dip_ticks)
         is_light = self._lasted(m, "no_power", phase.powering & ~loaded, ping.pause_ticks)
         is_up = (loaded & phase.powering) | (high & ~is_light & ~self.needs_more)
+        # Held so low, a live receiver loses its lock again and again, and may then repeat its pause.
+        is_up |= phase.pinging & is_alive & ~self._lasted(m, "short", has_paused, ping.pause_ticks)
         booted = self._lasted(m, "boot", ~self._lasted(m, "down", ~is_up, logic.refill_ticks), ping.boot_ticks)
         m.d.sync += [
             was_high.eq(phase.running & (was_high | high)),
