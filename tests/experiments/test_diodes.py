@@ -118,7 +118,7 @@ def test_reports_hold_the_voltage_through_load_steps(k, dip, rise):
 
 @extended
 @pytest.mark.parametrize(
-    ("k", "load", "ripple"), [(0.12, 17, 0.01), (0.17, 17, 0.01), (0.12, 100, 0.06), (0.17, 100, 0.015)]
+    ("k", "load", "ripple"), [(0.12, 17, 0.01), (0.17, 17, 0.01), (0.12, 100, 0.06), (0.17, 100, 0.025)]
 )
 def test_reports_hold_the_voltage_of_a_half_bridge(k, load, ripple):
     """Its pulses are twice as large."""

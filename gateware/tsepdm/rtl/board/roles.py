@@ -308,8 +308,7 @@ class TransmitterBoard(BoardLogic):
                 m.d.sync += activity.eq(BoardActivity[each.name])
         if self._role.senses_supply:
             self._add_supply_sensor(m, adc.vo)
-            # With no current in the tank, there is none from the supply either.
-            with m.If(core.no_supply_reading & (core.activity != Activity.SENSOR_FAILED)):
+            with m.If(core.no_supply_reading):
                 m.d.sync += activity.eq(BoardActivity.NO_SUPPLY_READING)
         with m.If(core.probing):
             m.d.sync += activity.eq(BoardActivity.BURSTING)

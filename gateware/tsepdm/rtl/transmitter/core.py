@@ -88,8 +88,8 @@ class TransmitterCore(RegulatingCore):
                 meter.needs_more.eq(law.needs_more),
                 meter.overrun.eq(crest.overrun & phase.powering),
             ]
-            if self._probes:
-                m.d.comb += self.no_supply_reading.eq(meter.failed)
+            if self._probes:  # with no current in the tank, there is none from the supply either
+                m.d.comb += self.no_supply_reading.eq(meter.failed & ~failed)
             stop, failed = stop | meter.blind, failed | meter.failed
             readers.append(meter)
         for part in readers:
