@@ -153,8 +153,8 @@ class ReceiverParameters:
     """A battery's loop keeps its density through a loss of lock that is no longer than this."""
     brief_samples: int = 0
     """With this, the hold-off is a sign of life, and begins again only after a longer loss of lock."""
-    drained: int = 0
-    """It also ends it once its load has drained the output to this, which its logic runs from."""
+    drained: tuple[int, int] = (0, 0)
+    """It ends early if vo is in this range, as the logic runs from that. Any lower, the logic has another supply."""
     crowbar_pause_clocks: int = 0
     """How long an over-current opens the switches of a receiver that protects a battery."""
     charge: ChargeParameters | None = None

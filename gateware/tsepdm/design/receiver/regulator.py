@@ -227,6 +227,7 @@ def design_regulator(
     beat, retry = slowest_beat(spec.tank), retry_time(spec)
     slew_time = float(f"{_SLEW_BEATS / beat:.2g}")
     relock = round(_RELOCK_ROOM * locking_time(spec, slew_time) * asked.sample_rate)
+    logic_from = asked.logic_from if asked.boot_time and not battery else 0.0
     logic = ReceiverParameters(
         loop=replace(loop.logic, blind=supply.blind_logic(loop)),
         tracker=tracking.logic(asked.sample_rate, max(crossovers), starts_full=bool(battery)),
@@ -238,7 +239,7 @@ def design_regulator(
         hold_off_samples=round(hold_off * asked.sample_rate),
         relock_samples=relock if charging else 0,
         brief_samples=relock if sign_of_life(spec, supply.most_current) else 0,
-        drained=scales.voltage_code(DRAINED * asked.logic_from) if asked.boot_time and not battery else 0,
+        drained=(scales.voltage_code(logic_from / DRAINED), scales.voltage_code(logic_from * DRAINED)),
         crowbar_pause_clocks=round(CROWBAR_PAUSE_BEATS / beat * clock)
         if role_of(spec, "secondary").protects_battery
         else 0,

@@ -337,10 +337,11 @@ class LoopGate(wiring.Component):
         m.d.comb += [hold_off.restart.eq(was_resting), hold_off.enable.eq(readings.sample)]
         cannot_wait = Signal()
         if logic.brief_samples:
+            lowest, drained = logic.drained
             m.submodules.gap = gap = Countdown(logic.brief_samples + 1)
             m.d.comb += [gap.restart.eq(~was_resting), gap.enable.eq(readings.sample), hold_off.restart.eq(gap.done)]
             with m.If(readings.sample):
-                m.d.sync += cannot_wait.eq(~at_least(readings.vo, logic.drained))
+                m.d.sync += cannot_wait.eq(at_least(readings.vo, lowest) & ~at_least(readings.vo, drained))
         elif not logic.loop.band_bits:
             with m.If(readings.sample):
                 m.d.sync += cannot_wait.eq(readings.vo > readings.vo_target[1:])

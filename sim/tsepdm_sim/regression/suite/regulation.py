@@ -54,7 +54,8 @@ class _Waking:
         just_began = self._states[-1:] == [(self._bench.now, State.SOFT_START)]
         was_resting = int(receiver.state.value) < State.SOFT_START or just_began
         is_up = vo > int(receiver.vo_target.value) >> 1 and not logic.loop.band_bits
-        could_not_wait, self._cannot_wait = self._cannot_wait, vo < logic.drained if logic.brief_samples else is_up
+        is_drained = vo in range(*logic.drained)
+        could_not_wait, self._cannot_wait = self._cannot_wait, is_drained if logic.brief_samples else is_up
         self._idle |= self._skipped >= logic.relock_samples > 0 or self.was_reset()
         self._skipped = self._skipped + 1 if was_resting else 0
         self._gap = self._gap + 1 if was_resting else 0
