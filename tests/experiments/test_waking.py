@@ -10,6 +10,7 @@ from tsepdm import InputError
 from tsepdm.circuit.corners import corners
 from tsepdm.design.transmitter.logic import Activity
 from tsepdm_sim import Scenario, simulate
+from tsepdm_sim.cosim import run as run_module
 from tsepdm_sim.cosim.scenario import at_corner
 
 pytestmark = pytest.mark.slow
@@ -136,3 +137,11 @@ def test_design_says_when_a_load_is_too_heavy_to_wake_with():
 def test_what_cannot_be_woken_is_refused(name, overrides, complaint):
     with pytest.raises(InputError, match=complaint):
         booting(*overrides, name=name)
+
+
+def test_logic_that_runs_from_a_bench_supply_is_served_without_a_boot(monkeypatch):
+    usual = run_module.regulated_settings
+    always_on = {"boot_time": 0.0, "logic_from": 0.0}
+    monkeypatch.setattr(run_module, "regulated_settings", lambda *given: usual(*given) | always_on)
+    run = simulate(booting(), noisy(), time="25ms")
+    assert between(run, 15e-3)["vo"] == pytest.approx(50, rel=0.01)

@@ -271,7 +271,7 @@ class SupplyModel(_ReportModel):
         law, logic, unit = self.law, self._logic, Fraction(1, 1 << self._logic.fraction_bits)
         misfit, low, is_held = self._misfit(report), report.shortfall > logic.band, report.slack < 0
         error = clip_to_bits(report.shortfall, logic.error_bits)
-        moved = bool(self.voltage.move(report.vo, Fraction(abs(error), 8)))
+        moved = bool(self.voltage.move(report.vo, Fraction(abs(error), 8 if report.loaded else 64)))
         patient = self._patience.allows(answered=moved)
 
         step = min(logic.voltage_gain * unit * error, Fraction(logic.margin - report.slack, 2))

@@ -216,7 +216,9 @@ class SupplyLoop(ReportLoop):
         largest = 1 << logic.error_bits - 1
         error = serial.within("error", report.shortfall, -largest, largest - 1)
         size = serial.greater("size", error, serial.subtract("negated", 0, error))
-        voltage = self._movement(m, "vo", self.readings.vo, size.halved(3))
+        # With no load, only the crests of i1 raise the output, and it answers far more slowly.
+        answer = serial.choose("answer", Term(report.loaded, 0), size.halved(3), size.halved(6))
+        voltage = self._movement(m, "vo", self.readings.vo, answer)
         for_voltage = serial.scale("for_voltage", error, logic.voltage_gain, bits)
         step = serial.lesser("step", for_voltage, serial.subtract("tracking", logic.margin, report.slack).halved())
         total = serial.add("top_total", serial.read("old_top", top, fraction_bits=bits), step)
