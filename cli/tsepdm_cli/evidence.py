@@ -16,10 +16,10 @@ from tsepdm_sim import (
     demo,
     doctor,
     make_design,
+    make_report,
     prove,
     stress,
     verify,
-    write_report,
 )
 from tsepdm_sim.demonstration import discard_demo
 from tsepdm_sim.faults.results import FIGURES, JUDGED
@@ -73,9 +73,13 @@ class Report:
 
     def run(self, arguments: Namespace) -> Outcome:
         output_folder(arguments.out, stale=("report.html", "parts.csv"))
-        page = write_report(spec_from(arguments), arguments.out, tuned=not arguments.no_tuned, builds=arguments.builds)
-        parts = page.with_name("parts.csv")
-        return Outcome({"report": page, "parts": parts}, f"Wrote {page}, and its parts list as {parts}")
+        report = make_report(spec_from(arguments), arguments.out, tuned=not arguments.no_tuned, builds=arguments.builds)
+        verdict = report.verdict
+        data = {"report": report.page, "parts": report.parts, "ok": verdict.ok, "verdict": verdict.headline}
+        data |= {"failures": list(map(asdict, verdict.failures)), "limits": verdict.limits}
+        lines = [verdict.headline, *(f"{each.problem}\n    Cure: {each.cure}" for each in verdict.failures)]
+        lines += [*verdict.limits, f"Wrote {report.page}, and its parts list as {report.parts}"]
+        return Outcome(data, "\n".join(lines), status=int(not verdict.ok))
 
 
 def _checks_outcome(results: CheckResults, warnings: tuple[str, ...]) -> Outcome:

@@ -13,7 +13,7 @@ from tsepdm.runtime.errors import bad_value
 from tsepdm.runtime.files import discard, is_input, output_folder, write_text
 from tsepdm.spec.reader import split_assignment
 from tsepdm.spec.sections import DENSITY, SIDES
-from tsepdm.spec.units import Quantity, format_quantity
+from tsepdm.spec.units import Quantity, counted, format_quantity
 from tsepdm_cli.command import (
     LIST_FORMS,
     Outcome,
@@ -105,7 +105,8 @@ def describe_figures(figures: tsepdm_sim.Figures, spec: Spec) -> str:
         if figures.load_current is None
         else f", with {format_quantity(round(figures.load_current, 6), 'A')} into the load"
     )
-    span = f"{format_quantity(figures.measured_from, 's', 3)} to {format_quantity(figures.time, 's', 3)}"
+    span = f"{format_quantity(figures.measured_from, 's', 3)} to {format_quantity(figures.measured_to, 's', 3)}"
+    span += f", over {counted(figures.bursts, 'whole burst')}" if figures.bursts else ""
     ending = f"{'Settled' if figures.settled else 'Not settled'}; measured from {span}"
     return f"{table(rows)}\n{efficiency}{output}. {ending}."
 

@@ -35,7 +35,7 @@ from tsepdm_sim.parts import Part, PartsList, list_parts
 from tsepdm_sim.regression.cocotb_tank import CocotbTank
 from tsepdm_sim.regression.reference import reference_modulator
 from tsepdm_sim.regression.runner import verify
-from tsepdm_sim.report.page import write_report
+from tsepdm_sim.report.page import Report, make_report, write_report
 from tsepdm_sim.report.paper import PaperFigure, draw_figures
 from tsepdm_sim.report.plots import write_sweep_plot
 from tsepdm_sim.report.sweeps import Sweep, SweepPoint, rival_designs, sweep
@@ -60,6 +60,7 @@ __all__ = [
     "PartsList",
     "Profile",
     "RegulationFigures",
+    "Report",
     "Scenario",
     "Simulation",
     "SoftSwitching",
@@ -77,6 +78,7 @@ __all__ = [
     "draw_figures",
     "list_parts",
     "make_design",
+    "make_report",
     "measure_efficiency",
     "measure_link",
     "measure_loop_gain",

@@ -3,25 +3,26 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tsepdm import Design, Spec
+from tsepdm.circuit.skipping import analyse_skipping
 from tsepdm.runtime.console import html_table
 from tsepdm.runtime.files import StrPath, write_csv
 from tsepdm.runtime.process import parallel_map
-from tsepdm.spec.roles import role_of
+from tsepdm.spec.roles import is_regulated, role_of
 from tsepdm.spec.sections import SIDES
 from tsepdm.spec.spec import bridge_kind, current_limits, has_ranges, loop_resistance, supply_range, switched_sides
 from tsepdm.spec.units import format_quantity
 from tsepdm_sim.cosim.losses import SideLosses, side_losses
 from tsepdm_sim.cosim.result import Simulation
-from tsepdm_sim.cosim.scenario import Scenario, options_of
+from tsepdm_sim.cosim.scenario import LIVE_SETTINGS, Scenario, options_of, timeline
 from tsepdm_sim.cosim.simulation import simulate
 from tsepdm_sim.experiments.charger import fullest_battery, with_battery_at
-from tsepdm_sim.faults.conditions import LIGHT, conditions_of
-from tsepdm_sim.faults.results import RMS_ALLOWANCE, StressResults
+from tsepdm_sim.faults.conditions import FULL_LOAD, LIGHT, conditions_of
+from tsepdm_sim.faults.results import RMS_ALLOWANCE, StressCase, StressResults
 from tsepdm_sim.faults.runner import stress
 
 STRESSES = {
@@ -33,7 +34,9 @@ STRESSES = {
     "temperature_rise": "K",
 }
 
+LIVE = " (a live setting, made with `ctl set`)"
 _RAIL_RIPPLE = 0.02
+_LOWEST_DENSITY = 0.2
 
 _FULL_SCALE = "this value must give the ADC's full scale"
 
@@ -134,6 +137,10 @@ def _steady_runs(design: Design) -> list[SteadyRun]:
             scenario = with_battery_at(scenario, spec, min(condition.voltage, highest))
         where = [condition.corner.describe(spec)] if has_ranges(spec) or spec.modulator.k_tolerance else []
         scenarios[", ".join(["no fault", condition.name, *where])] = scenario
+        if condition.name == FULL_LOAD and not is_regulated(spec):
+            for name, density in _lowest_densities(spec).items():
+                lowered: dict[str, Any] = {name: density}
+                scenarios[", ".join(["no fault", f"{name} = {density:g}", *where])] = replace(scenario, **lowered)
 
     def run(name: str) -> SteadyRun:
         simulation = simulate(design, scenarios[name])
@@ -141,6 +148,12 @@ def _steady_runs(design: Design) -> list[SteadyRun]:
         return SteadyRun(name=name, simulation=simulation, sides=sides)
 
     return parallel_map(run, list(scenarios), "Finding each part's loss")
+
+
+def _lowest_densities(spec: Spec) -> dict[str, float]:
+    """Of each side that may skip. Its low switches work hardest there."""
+    skipping = analyse_skipping(spec)
+    return {f"d{SIDES.index(side) + 1}": max(skipping.lowest_density(side), _LOWEST_DENSITY) for side in skipping.sides}
 
 
 def _worst_of(runs: list[SteadyRun], n: int, figure: Callable[[SideLosses], float]) -> Worst:
@@ -152,9 +165,14 @@ def _short(value: float | None) -> float | None:
     return value and float(f"{value:.4g}")
 
 
+def case_name(case: StressCase) -> str:
+    """It says so if the case takes a live setting, which a link that is left as built never sees."""
+    return case.name + LIVE * any(event.signal in LIVE_SETTINGS for event in timeline(case.scenario))
+
+
 def _rating_of(faults: StressResults, name: str) -> Worst:
     rating = faults.ratings[name]
-    return Worst(rating.value, rating.case.name)
+    return Worst(rating.value, case_name(rating.case))
 
 
 def _rail_voltage(faults: StressResults, n: int) -> Worst:
@@ -308,12 +326,11 @@ def _clamp_parts(faults: StressResults) -> Iterator[Part]:
     if not (cases := [case for case in faults.cases if case.clamp_voltage]):
         return
     hottest = max(cases, key=lambda case: (round(case.clamp_power or 0), case.clamp_energy or 0))
-    unclamped = format_quantity(faults.ratings["output_voltage_peak"].value, "V", 3)
     yield Part(
         name="output clamp",
         value=hottest.clamp_voltage,
         unit="V",
-        details=f"{hottest.describe_clamp()}; without it, rate the secondary's parts for {unclamped}",
+        details=f"{hottest.describe_clamp()}; the secondary's voltage ratings hold only with it",
         peak_voltage=_rail_voltage(faults, 2),
         peak_current=_rating_of(faults, "i2_peak"),
         loss=Worst(hottest.clamp_power or 0.0, hottest.name),
@@ -392,7 +409,7 @@ def _output_sensors(design: Design, faults: StressResults, scaling: str) -> Iter
         unit="A",
         details=f"behind the output capacitor; {scaling}",
         rms_current=max(Worst(case.load_current or 0, case.name) for case in faults.cases if case.in_use),
-        rms_current_in_a_fault=max(Worst(case.load_current or 0, case.name) for case in faults.cases),
+        rms_current_in_a_fault=max(Worst(case.load_current or 0, case_name(case)) for case in faults.cases),
     )
 
 

@@ -29,6 +29,11 @@ def test_there_is_no_charge_without_a_battery_or_with_a_full_one():
     assert measure_charge(design_with("load.battery=50V", spec=TANKS / "charger.toml")) is None
 
 
+def test_a_whole_charge_starts_at_the_emptiest_battery():
+    curve = measure_charge(design_with("load.battery_min=36V", spec=TANKS / "charger.toml"))
+    assert curve.open_circuit[0] == 36 and curve.currents[0] == pytest.approx(2, rel=0.01)
+
+
 def test_simulate_says_that_a_charge_has_ended():
     run = simulate(design_with(spec=TANKS / "charger.toml"), Scenario(battery=49.99), time="60ms")
     assert run.regulation.charge_ended and run.warnings == run.design.warnings

@@ -9,7 +9,7 @@ from helpers import design_with
 from tsepdm import Ntf, load_spec, show_progress
 from tsepdm.runtime.cache import Journal
 from tsepdm.runtime.console import roughly
-from tsepdm_sim import Scenario, simulate, stress, write_report
+from tsepdm_sim import Scenario, simulate, stress
 from tsepdm_sim.cosim import simulation
 from tsepdm_sim.cosim.simulation import keeping_runs
 from tsepdm_sim.faults import runner
@@ -73,8 +73,8 @@ def test_the_report_does_not_search_for_a_spec_that_has_its_coefficients(monkeyp
     asked, ntf = [], Ntf.notched(0.075)
     monkeypatch.setattr(page, "rival_designs", lambda _, ntfs: asked.append(ntfs))
     monkeypatch.setattr(page, "_write_page", lambda *_: None)
-    write_report()
-    write_report(load_spec(None, {"modulator.numerator": ntf.numerator, "modulator.denominator": ntf.denominator}))
+    page.make_report()
+    page.make_report(load_spec(None, {"modulator.numerator": ntf.numerator, "modulator.denominator": ntf.denominator}))
     assert asked == [["first-order", "notch", "tuned"], ["first-order", "notch", "custom"]]
 
 

@@ -1,6 +1,7 @@
 """From the meter's blocks to the figures of a run: finds where it has settled, and measures from there."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ _BAND_MARGIN = 0.002
 _MEAN_DRIFT = 0.005
 _SWING_DRIFT = 0.002
 _SWING_SCATTER = 0.25  # the pulse pattern is chaotic, so its largest swing varies from stretch to stretch
+_BURST_SCATTER = 0.05  # of the mean power
+_OVERDUE = 2  # times the longest burst with its pause
 
 
 class SwitchFigures(NamedTuple):
@@ -32,7 +35,11 @@ class SwitchFigures(NamedTuple):
 class Figures:
     """What was measured in one run, in SI units and fractions.
 
-    The peaks cover the whole run. Everything else covers the stretch from `measured_from` to `time`.
+    The peaks cover the whole run. Everything else covers the stretch from `measured_from` to `measured_to`.
+
+    That stretch ends with the run, at `time`, unless the link runs in bursts. It then holds a whole number of `bursts`,
+    each with the pause that follows it. An amplitude is then the mean of the bursts' highest peaks, and the fluctuation
+    is that of these peaks.
 
     If `settled` is false, the currents or the output were still drifting, and the second half of the run was
     measured; or the run tripped, lost lock, missed its set point, or left a constant-power load without its power.
@@ -82,6 +89,8 @@ class Figures:
     resistive_loss1: float
     resistive_loss2: float
     foreign_loss: float
+    measured_to: float
+    bursts: int
     _switches: tuple[SwitchFigures, ...] = field(repr=False)  # in the order of GATE_NAMES
 
     @property
@@ -106,7 +115,7 @@ def figure_rows(figures: Figures, *, tripped: bool = False) -> list[tuple[str, .
         return [("", *SIDES), *peaks]
     return [
         ("", *SIDES),
-        _both(figures, "current amplitude", "i{}_amplitude", "A"),
+        _both(figures, "amplitude of a burst" if figures.bursts else "current amplitude", "i{}_amplitude", "A"),
         _both(figures, "RMS current", "i{}_rms", "A"),
         _both(figures, "fluctuation", "i{}_fluctuation", ""),
         *peaks,
@@ -123,22 +132,24 @@ def _both(figures: Figures, label: str, pattern: str, unit: str) -> tuple[str, .
     return label, *("-" if v is None else format_quantity(v, unit) if unit else f"{v:.1%}" for v in values)
 
 
-def measure(blocks: Table, quiet_from: float = 0.0, load_time: float = 0.0) -> Figures:
-    """`quiet_from` is when the inputs, and the ramps that follow them, stopped changing. `load_time` is R·C."""
-    candidates = blocks[blocks["start"] >= quiet_from]
-    settled = len(candidates) >= _MIN_BLOCKS and all(_is_steady(candidates, side) for side in (1, 2))
-    settled = settled and _output_is_steady(candidates, load_time)
-    if settled:
-        window = candidates[max(_first_typical_block(candidates, side) for side in (1, 2)) :]
+def measure(blocks: Table, quiet_from: float = 0.0, load_time: float = 0.0, starts: Sequence[float] = ()) -> Figures:
+    """`quiet_from` is when the inputs, and the ramps that follow them, stopped changing. `load_time` is R·C.
+
+    `starts` are the times at which a transmitter's bursts have begun since. The meter starts a block at each.
+    """
+    if bursts := _whole_bursts(blocks, starts):
+        earlier, bursts = bursts[: len(bursts) // 2], bursts[len(bursts) // 2 :]
+        window = np.concatenate(bursts)
+        settled = len(bursts) > 1 and _bursts_agree(np.concatenate(earlier), window)
     else:
-        window = candidates if len(candidates) else blocks
-        window = window[len(window) // 2 :]
+        window, settled = _steady_stretch(blocks, quiet_from, load_time)
     duration = window["end"][-1] - window["start"][0]
     drawn, delivered = (float(sign * window[f"energy{n}"].sum() / duration) + 0.0 for n, sign in ((1, 1), (2, -1)))
     per_side: dict[str, Any] = {}
     switches: list[SwitchFigures] = []
     for n in (1, 2):
-        mean, swing = _mean_and_swing(window, n)
+        crests = [float(burst[f"largest{n}"].max()) for burst in bursts]
+        mean, swing = (sum(crests) / len(crests), max(crests) - min(crests)) if bursts else _mean_and_swing(window, n)
         commutations = window[f"commutations{n}"].sum()
         per_side |= {
             f"i{n}_amplitude": mean,
@@ -161,15 +172,46 @@ def measure(blocks: Table, quiet_from: float = 0.0, load_time: float = 0.0) -> F
         time=float(blocks["end"][-1]),
         settled=settled,
         measured_from=float(window["start"][0]),
+        measured_to=float(window["end"][-1]),
+        bursts=len(bursts),
         input_power=drawn,
         output_power=delivered,
         efficiency=_efficiency(drawn, delivered),
-        output_voltage=float(np.average(window["vo"], weights=window["end"] - window["start"])),
+        output_voltage=_mean_output(window),
         output_voltage_peak=float(blocks["vo_peak"].max()),
         foreign_loss=float(window["foreign_heat"].sum() / duration),
         _switches=tuple(switches),
         **per_side,
     )
+
+
+def _steady_stretch(blocks: Table, quiet_from: float, load_time: float) -> tuple[Table, bool]:
+    """The blocks to measure, and whether they have settled."""
+    candidates = blocks[blocks["start"] >= quiet_from]
+    settled = len(candidates) >= _MIN_BLOCKS and all(_is_steady(candidates, side) for side in (1, 2))
+    if settled and _output_is_steady(candidates, load_time):
+        return candidates[max(_first_typical_block(candidates, side) for side in (1, 2)) :], True
+    window = candidates if len(candidates) else blocks
+    return window[len(window) // 2 :], False
+
+
+def _whole_bursts(blocks: Table, starts: Sequence[float]) -> list[Table]:
+    """The blocks from each start to the next. There are none if the bursts have long given way to something else."""
+    if len(starts) < 2 or blocks["end"][-1] - starts[-1] > _OVERDUE * np.diff(starts).max():
+        return []
+    return np.split(blocks, np.searchsorted(blocks["start"], starts))[1:-1]
+
+
+def _bursts_agree(earlier: Table, later: Table) -> bool:
+    """Bursts differ, so their mean output is uncertain by a part of its ripple. The power shows rests that grow."""
+    drift = abs(_mean_output(later) - _mean_output(earlier))
+    steady_output = drift <= _MEAN_DRIFT * _mean_output(later) + 0.02 * np.ptp(later["vo"])
+    before, drawn = (each["energy1"].sum() / (each["end"][-1] - each["start"][0]) for each in (earlier, later))
+    return bool(steady_output and math.isclose(before, drawn, rel_tol=_BURST_SCATTER))
+
+
+def _mean_output(blocks: Table) -> float:
+    return float(np.average(blocks["vo"], weights=blocks["end"] - blocks["start"]))
 
 
 def _efficiency(drawn: float, delivered: float) -> float | None:

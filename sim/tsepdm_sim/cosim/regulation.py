@@ -62,6 +62,18 @@ def _stops(activity: Table, since: float) -> int:
     return int((activity["time"][1:][activity["activity"][:-1] == Activity.POWERING] > since).sum())
 
 
+def burst_starts(design: Design, activity: Table, since: float, now: float) -> list[float]:
+    """When the transmitter began to power its load or, if it has only pinged, to ping.
+
+    There are none for a receiver with switches that is being fed, as its pings are over.
+    """
+    if not (role_of(design.spec, "primary").has_ceiling or is_paused(design, activity, now)):
+        return []
+    rows = activity[activity["time"] >= since]
+    kind = Activity.POWERING if Activity.POWERING in rows["activity"] else Activity.PINGING
+    return list(rows["time"][rows["activity"] == kind])
+
+
 def standby_power(design: Design, activity: Table, changed: float) -> float | None:
     """What the primary draws over the whole ping intervals since the inputs last `changed`, if there is one."""
     interval, doing = design.spec.transmitter.ping_interval, activity["activity"]
@@ -221,6 +233,7 @@ def _output_figures(design: Design, scenario: Scenario, figures: Figures, output
     if not len(output):  # the run was shorter than a period
         output = np.zeros(1, output.dtype)
     rows = output[output["time"] >= min(figures.measured_from, output["time"][-1])]
+    rows = rows[rows["time"] <= figures.measured_to] if figures.bursts else rows
     voltage, current = float(rows["vo"].mean()), float(rows["io"].mean())
     target, limit = (float(inputs[name].at(rows["time"]).mean()) for name in ("vo_target", "io_limit"))
     value, wanted = (current, limit) if limited else (voltage, target)

@@ -201,7 +201,7 @@ class Run:
         design, scenario, reading = self._design, self._scenario, self.plant.reading
         settled = figures.settled and not len(trips(design, tables["states"])[0])
         output = tables["output"]
-        measured = output["time"] > figures.measured_from
+        measured = (figures.measured_from < output["time"]) & (output["time"] <= figures.measured_to)
         spans = np.diff(output["time"], prepend=0)[measured]
         current = float(np.average(output["io"][measured], weights=spans)) if measured.any() else None
         figures = replace(figures, settled=settled, clamp_energy=reading("clamp_energy"), load_current=current)

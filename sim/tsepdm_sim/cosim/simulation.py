@@ -22,6 +22,7 @@ from tsepdm_sim.cosim.figures import measure
 from tsepdm_sim.cosim.plant import BLOCK_PERIODS, Table, of_side
 from tsepdm_sim.cosim.profile import MAX_SIMULATED_TIME
 from tsepdm_sim.cosim.regulation import (
+    burst_starts,
     is_idle,
     is_paused,
     is_served,
@@ -151,7 +152,7 @@ def _simulate(
         run.until(last_clock, waveform_from=last_clock - kept)
         tables = run.tables()
         started = max(quiet_from, _started(tables["states"], changed, end))
-        result = _judged(run, tables, started, load_time)
+        result = _judged(design, run, tables, started, load_time)
         lasting, _ = trips(design, tables["states"])
         if may_retry(design, lasting, end):
             done, end = False, end + observation
@@ -174,16 +175,17 @@ def _simulate(
     return result
 
 
-def _judged(run: Run, tables: dict[str, Table], started: float, load_time: float) -> Simulation:
+def _judged(design: Design, run: Run, tables: dict[str, Table], started: float, load_time: float) -> Simulation:
     """An output that misses its set point may still be on its way there, more slowly than the currents show."""
     blocks = tables.pop("blocks")
-    result = run.result(measure(blocks, started, load_time), tables)
-    design, regulation = result.design, result.regulation
+    bursts = burst_starts(design, tables["activity"], started, float(blocks["end"][-1]))
+    result = run.result(measure(blocks, started, load_time, bursts), tables)
+    regulation = result.regulation
     if not (result._steady and regulation) or is_served(regulation):
         return result
     load, asked = true_load(result.scenario, design), design.spec.regulator
     assert load
-    figures = measure(blocks, started, load.time_constant if regulation.in_charge == "weak link" else 0.0)
+    figures = measure(blocks, started, load.time_constant if regulation.in_charge == "weak link" else 0.0, bursts)
     if role_of(design.spec, "primary").hears_reports:
         # Nothing moves between two reports.
         watched = figures.time - started >= _SETTLING_REPORTS * asked.report_interval

@@ -37,7 +37,6 @@ _LIFT_TIME, _TIME_AWAY = 10e-3, 40e-3
 
 _SHARES = (1, 0.5, 0.25, 0.1, 0.03)  # of the full load, behind diodes
 _LEAST_OF_A_CHARGE = 0.25
-_WATCHED = 0.04  # seconds, once such a load has settled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,8 +100,9 @@ def measure_charge(design: Design) -> ChargeCurve | None:
     if not 0 < least < most:
         return None
     tapering = asked.voltage - resistance * np.geomspace(most, least, _STATES_OF_CHARGE + 1)
-    steady = np.linspace(load.battery, tapering[0], _STATES_OF_CHARGE) if load.battery < tapering[0] else [load.battery]
-    voltages = np.array([*steady, *tapering[1:][tapering[1:] > load.battery]])
+    empty = emptiest_battery(design.spec) or 0.0
+    steady = np.linspace(empty, tapering[0], _STATES_OF_CHARGE) if empty < tapering[0] else [empty]
+    voltages = np.array([*steady, *tapering[1:][tapering[1:] > empty]])
     if len(voltages) < 2:
         return None
 
@@ -179,18 +179,17 @@ def measure_loads(design: Design) -> list[LoadPoint]:
     def measured(point: tuple[Corner, float]) -> LoadPoint:
         corner, share = point
         scenario = _lighter(design, at_corner(bench_scenario(design, None), corner, spec), share)
-        settled = settled_by(design, scenario)
-        run = simulate(design, scenario, time=settled + _WATCHED)
-        rows = run.output[run.output["time"] > settled]
+        run = simulate(design, scenario)
+        rows = run.output[run.output["time"] > run.figures.measured_from]
         return LoadPoint(
             corner=corner.describe(spec),
             share=share,
             lowest_voltage=float(rows["vo_min"].min()),
             highest_voltage=float(rows["vo_max"].max()),
-            current=float(rows["io"].mean()),
+            current=run.figures.load_current or 0.0,
             efficiency=run.figures.efficiency,
             zvs_share=run.figures.zvs_share1,
-            in_bursts=bool((run.activity["time"] > settled).any()),
+            in_bursts=bool(run.figures.bursts),
         )
 
     return parallel_map(measured, list(product([ends[k] for k in sorted(ends)], shares)), "Loading the output")

@@ -76,6 +76,7 @@ private:
             if (core.mistrusted() && !first_mistrust_) first_mistrust_ = circuit.time;
         }
         if (!std::exchange(sampled_, true)) meter.add_row(ACTIVITY, {0, 0, 0});  // it starts at rest
+        if (core.activity() != activity_) meter.end_block(circuit.tank, circuit.time);  // for means over whole bursts
         if (core.activity() != std::exchange(activity_, core.activity()))
             meter.add_row(ACTIVITY, {circuit.time, double(activity_), circuit.tank.energies.drawn[0]});
     }

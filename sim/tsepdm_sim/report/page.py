@@ -4,13 +4,15 @@ import base64
 import json
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from tsepdm import Design, Spec, __version__, format_spec
+from tsepdm import Design, Spec, __version__
 from tsepdm.circuit.corners import corners
+from tsepdm.design.core import PAPER_DENSITIES
 from tsepdm.runtime.cache import Journal
 from tsepdm.runtime.console import announce, is_shown, roughly
 from tsepdm.runtime.files import StrPath, output_folder, write_text
@@ -19,10 +21,11 @@ from tsepdm.runtime.system import core_count, join_command
 from tsepdm.spec.roles import is_regulated, role_of
 from tsepdm.spec.spec import coupling_range, given_keys, switched_sides
 from tsepdm.spec.units import format_quantity
+from tsepdm.spec.writer import spec_assignment
 from tsepdm_platforms.timing_report import spec_hash
 from tsepdm_sim.cosim.run import cosim_library, pace, simulator_identity
 from tsepdm_sim.cosim.scenario import Scenario
-from tsepdm_sim.cosim.simulation import keeping_runs, settling_run_time, without_regulator
+from tsepdm_sim.cosim.simulation import keeping_runs, settling_run_time, simulate, without_regulator
 from tsepdm_sim.experiments.charger import (
     measure_charge,
     measure_charger,
@@ -30,16 +33,17 @@ from tsepdm_sim.experiments.charger import (
     measure_loads,
     simulate_lift,
 )
-from tsepdm_sim.experiments.regulator import survey_regulator
+from tsepdm_sim.experiments.regulator import bench_scenario, survey_regulator
 from tsepdm_sim.faults.conditions import conditions_of
-from tsepdm_sim.faults.results import CURRENT_MARGIN, PEAK_ALLOWANCE
+from tsepdm_sim.faults.results import PEAK_ALLOWANCE
 from tsepdm_sim.faults.runner import stress, stress_time
-from tsepdm_sim.parts import STRESSES, list_parts, lossiest_run
+from tsepdm_sim.parts import LIVE, STRESSES, list_parts, lossiest_run
 from tsepdm_sim.report import density_maps, paper_figures, regulator_figures
+from tsepdm_sim.report.failures import find_failures
 from tsepdm_sim.report.paper import TITLES, Experiments
 from tsepdm_sim.report.plots import plot_start_up, png_bytes
 from tsepdm_sim.report.sweeps import Sweep, rival_designs
-from tsepdm_sim.report.verdict import judge, smoother_modulator
+from tsepdm_sim.report.verdict import Verdict, judge, ranges_of, within
 from tsepdm_sim.tuning.tuner import is_tuned, make_design
 
 if TYPE_CHECKING:
@@ -69,10 +73,19 @@ def _report_time(spec: Spec, design: Design, ntfs: Sequence[str], kept_runs: int
     return (work + clocks * plain_pace / design.timing.clock) / core_count() + stress_time(design)
 
 
-def write_report(
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """The files that were written, and the `verdict`: its `ok`, its `headline`, and its `failures` with their cures."""
+
+    page: Path
+    parts: Path
+    verdict: Verdict
+
+
+def make_report(
     spec: Spec | None = None, out: StrPath = "build/report", *, tuned: bool = True, builds: StrPath = "build"
-) -> Path:
-    """Write `report.html` and `parts.csv` into `out`, and return the path of the page.
+) -> Report:
+    """Write `report.html` and `parts.csv` into `out`, whether the link passes or not.
 
     It lists the timing reports found up to two folders below `builds`.
     With `tuned` false, the search is left out unless the spec itself asks for it. So it is for a custom NTF, such as
@@ -90,45 +103,54 @@ def write_report(
         return _write_page(spec, design, rival_designs(spec, ntfs), folder, builds)
 
 
-def _write_page(spec: Spec, design: Design, rivals: dict[str, Design], folder: Path, builds: StrPath) -> Path:
-    paper = Experiments(rivals, spec.modulator.ntf)
-    designs, own = paper.designs, paper.designs[spec.modulator.ntf]
+def write_report(
+    spec: Spec | None = None, out: StrPath = "build/report", *, tuned: bool = True, builds: StrPath = "build"
+) -> Path:
+    """As `make_report`, but returns only the path of the page."""
+    return make_report(spec, out, tuned=tuned, builds=builds).page
+
+
+def _write_page(spec: Spec, design: Design, rivals: dict[str, Design], folder: Path, builds: StrPath) -> Report:
+    ntf, regulated = spec.modulator.ntf, is_regulated(spec)
+    # A regulated link never runs in open loop, so a coarser look at that will do.
+    paper = Experiments(rivals, ntf, density_maps.MAP_DENSITIES if regulated else PAPER_DENSITIES)
     announce("Report: density sweeps")
     _, nominal = alongside(lambda: [cosim_library(each) for each in paper.mistuned.values()], lambda: paper.nominal)
-    off_notch = paper.off_notch
-    grid = density_maps.sweep_both_sides(own)
-    regulated = is_regulated(spec)
+    grid = density_maps.sweep_both_sides(paper.designs[ntf])
+    announce("Report: maps over density and coupling")
+    coupling_map = density_maps.sweep_couplings(paper.designs, nominal)
+    k_min, k_max = coupling_range(spec)
+    in_range = Sweep((*nominal.points, *(point for point in coupling_map.points if k_min <= point.k <= k_max)))
+    own = Sweep((*in_range.where(ntf=ntf).points, *grid.one_side_skipping()))
+    ranges, off_notch = ranges_of(design, own), paper.off_notch
+    lowest = {span.side: 1.0 if span.reason else span.lowest for span in ranges}
+    coupling_map = within(ranges, coupling_map)
+
+    usual = simulate(design, bench_scenario(design, None) if regulated else Scenario())
     charge = measure_charge(design) if regulated else None
     survey = survey_regulator(design) if role_of(spec, "secondary").regulates and not charge else None
-    loads = measure_loads(design) if role_of(spec, "primary").has_ceiling else None
     lift = simulate_lift(design) if design.transmitter else None
     against_k = measure_couplings(design)
-    faults, parts, charger = stress(design), list_parts(design), measure_charger(design)
 
     def draw() -> dict[str, str]:
         figures = {
-            "both_sides": density_maps.both_sides_map(grid),
-            "soft_switching": density_maps.soft_switching_map(grid),
-            **{f"fig{number}": paper.draw(number) for number in TITLES},
-            "start_up": plot_start_up(own),
+            "both_sides": density_maps.both_sides_map(grid, lowest) if lowest.get("secondary") else None,
+            "soft_switching": density_maps.soft_switching_map(grid, lowest),
+            "comparison": density_maps.fluctuation_map(coupling_map) if coupling_map.points else None,
+            **{f"fig{number}": paper.draw(number, lowest) for number in TITLES},
+            "start_up": None if regulated else plot_start_up(design, lowest),
+            "against_k": regulator_figures.plot_couplings(against_k),
+            "charge": charge and regulator_figures.plot_charge(charge),
+            "lift": lift and regulator_figures.plot_lift(lift),
+            "regulation": survey and regulator_figures.plot_regulation(survey),
+            "loop_gain": survey and regulator_figures.plot_loop_gain(survey.loop_gain),
         }
-        figures["against_k"] = regulator_figures.plot_couplings(against_k)
-        if charge:
-            figures["charge"] = regulator_figures.plot_charge(charge)
-        if lift:
-            figures["lift"] = regulator_figures.plot_lift(lift)
-        if survey:
-            figures["regulation"] = regulator_figures.plot_regulation(survey)
-            figures["loop_gain"] = regulator_figures.plot_loop_gain(survey.loop_gain)
-        return {name: _data_address(figure) for name, figure in figures.items()}
+        return {name: _data_address(figure) for name, figure in figures.items() if figure}
 
-    announce("Report: maps over density and coupling")
-    # Matplotlib can use one core only, so it draws while the longest sweep runs.
-    images, coupling_map = alongside(draw, lambda: density_maps.sweep_couplings(designs, nominal))
-    images["comparison"] = _data_address(density_maps.fluctuation_map(coupling_map))
-    lowest, highest = coupling_range(spec)
-    in_range = Sweep((*nominal.points, *(point for point in coupling_map.points if lowest <= point.k <= highest)))
-    verdict = judge(design, in_range.where(ntf=spec.modulator.ntf), faults)
+    # Matplotlib can use one core only, so it draws while the faults run.
+    images, faults = alongside(draw, lambda: stress(design))
+    parts = list_parts(design)
+    verdict = judge(design, own, in_range, faults, list(find_failures(spec, design, usual, faults, ranges)))
     templates = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(
         loader=templates, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
@@ -144,34 +166,35 @@ def _write_page(spec: Spec, design: Design, rivals: dict[str, Design], folder: P
         regulated=regulated,
         primary=role_of(spec, "primary"),
         verdict=verdict,
-        current_margin=CURRENT_MARGIN,
+        usual=usual,
+        faults=faults,
+        lowest=lowest,
         peak_allowance=PEAK_ALLOWANCE,
-        smoother=smoother_modulator(verdict, in_range),
         parts=parts.parts,
+        live=LIVE,
         stresses=STRESSES,
         lossiest=lossiest_run(parts),
-        charger=charger,
+        charger=measure_charger(design),
         grid=grid,
         regulation=survey and regulator_figures.summarise(survey),
         loop_gain=survey and survey.loop_gain,
         charge=charge,
-        loads=loads,
+        loads=measure_loads(design) if role_of(spec, "primary").has_ceiling else None,
         time_unit=regulator_figures.time_unit,
         last_side=len(switched_sides(spec)),
         sine_frequency=paper_figures.sine_frequency(design),
-        spec_text=format_spec(spec),
+        spec_text="\n".join(spec_assignment(key, value) for key, value in given_keys(spec).items()),
         facts=design.to_dict(),
-        operating_point=design.operating_point,
-        designs=designs,
-        nominal=nominal,
+        designs=paper.designs,
+        nominal=within(ranges, nominal),
         coupling_map=coupling_map,
-        off_notch=off_notch,
-        sine_share=paper_figures.SINE_VOLTAGE_SHARE,
+        off_notch=within(ranges, off_notch),
         images=images,
         builds=_find_builds(Path(builds), spec),
     )
-    parts.write_csv(folder / "parts.csv")
-    return write_text(folder / "report.html", page)
+    return Report(
+        parts=parts.write_csv(folder / "parts.csv"), page=write_text(folder / "report.html", page), verdict=verdict
+    )
 
 
 def _data_address(figure: "Figure") -> str:

@@ -1,5 +1,6 @@
 """The paper's experiments on the user's link, and their figures as pictures and as data."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tsepdm import Design, Spec, make_design, override_spec
+from tsepdm import Design, Side, Spec, make_design, override_spec
 from tsepdm.design.core import PAPER_DENSITIES
 from tsepdm.runtime.errors import bad_value
 from tsepdm.runtime.files import StrPath, discard, output_folder, save_figure, write_csv
@@ -19,7 +20,7 @@ from tsepdm_sim.cosim.plant import Table
 from tsepdm_sim.cosim.run import cosim_library
 from tsepdm_sim.cosim.simulation import without_regulator
 from tsepdm_sim.report import paper_figures
-from tsepdm_sim.report.plots import TOP_PERCENT, plot_sweep, png_bytes
+from tsepdm_sim.report.plots import TOP_PERCENT, hatch, plot_sweep, png_bytes
 from tsepdm_sim.report.sweeps import Sweep, rival_designs, sweep
 
 if TYPE_CHECKING:
@@ -63,13 +64,13 @@ class PaperFigure:
 class Experiments:
     """`rivals` has "first-order", "notch" and the spec's `own` NTF at least. Each sweep runs when first needed."""
 
-    def __init__(self, rivals: Mapping[str, Design], own: str) -> None:
+    def __init__(self, rivals: Mapping[str, Design], own: str, densities: Sequence[float] = PAPER_DENSITIES) -> None:
         self.designs = {ntf: without_regulator(rival) for ntf, rival in rivals.items()}
         self.shaped = self.designs["notch" if own == "first-order" else own]
         self.side = paper_figures.last_side(self.shaped)
         # The first-order peak is narrow, and the paper's densities hit it only at the paper's k.
         worst = [paper_figures.worst_density(self.shaped, side) for side in switched_sides(self.shaped.spec)]
-        self.densities = sorted({*PAPER_DENSITIES, *worst})
+        self.densities = sorted({*densities, *worst})
 
     @cached_property
     def mistuned(self) -> dict[str, Design]:
@@ -93,7 +94,8 @@ class Experiments:
         low, high = (wrong.where(ntf=ntf).points for ntf in self.mistuned)
         return Sweep((*low, *right, *high))
 
-    def draw(self, number: int) -> "Figure":
+    def draw(self, number: int, lowest: Mapping[Side, float] | None = None) -> "Figure":
+        """The sweeps are hatched below the `lowest` density that each side can use."""
         check_cancelled()
         drawings: dict[int, Callable[[], Figure]] = {
             3: lambda: paper_figures.responses(self.designs["first-order"]),
@@ -105,7 +107,12 @@ class Experiments:
             10: lambda: paper_figures.beat_waveforms(self.mistuned, [self.side]),
             11: lambda: paper_figures.sine_response(self.designs),
         }
-        return drawings[number]()
+        figure = drawings[number]()
+        if lowest and number in (7, 9):
+            sides = switched_sides(self.shaped.spec) if number == 7 else [self.side]
+            for panel, side in zip(figure.axes, itertools.cycle(sides)):
+                hatch(panel.axvspan, self.densities[0], lowest[side])
+        return figure
 
     def note(self, number: int) -> str:
         """Where that figure cannot be as the paper's."""

@@ -253,7 +253,8 @@ def sine_response(designs: Mapping[str, Design]) -> "Figure":
         run = simulate(
             design, modulating(side, density, true_Vg=vg, true_Vo=vo), time=start + 3 / frequency, record=True
         )
-        grid, lowered = np.linspace(0, 1, 21).tolist(), replace(design.spec, tank=replace(design.spec.tank, Vg=vg))
+        grid = np.linspace(0, 1, 21).tolist()
+        lowered = replace(design.spec, tank=replace(design.spec.tank, Vg=vg, Vg_min=vg, Vg_max=vg))
         points = [solve_link(lowered, **{f"d{side}": d}, output_voltage=vo) for d in grid]
         begin, times = start + 1 / frequency, np.linspace(0, 2 / frequency, 401)
         asked = density.at(begin + times)

@@ -3,7 +3,7 @@
 import io
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from string import ascii_lowercase
 from typing import TYPE_CHECKING, Any
@@ -11,10 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tsepdm import Design
-from tsepdm.design.core import PAPER_DENSITIES
+from tsepdm import Design, Side
 from tsepdm.runtime.files import StrPath, save_figure
-from tsepdm.spec.spec import switched_sides
 from tsepdm.spec.units import format_quantity
 from tsepdm_sim.cosim.plant import of_side, side_number
 from tsepdm_sim.cosim.regulation import lock_losses
@@ -110,6 +108,12 @@ def heat_map(
     return image
 
 
+def hatch(span: Callable[..., object], start: float, end: float) -> None:
+    """Marks the densities that the link cannot use. `span` is a panel's `axvspan` or `axhspan`."""
+    if start < end:
+        span(start, end, hatch="///", fill=False, edgecolor="0.65", lw=0)
+
+
 def mishap(run: Simulation, since: float) -> str:
     """For a title: why the run shows something other than its modulator's work, if it does."""
     if run.tripped:
@@ -145,8 +149,9 @@ def plot_currents(runs: Mapping[str, Simulation]) -> "Figure":
     return figure
 
 
-def plot_start_up(design: Design) -> "Figure":
-    cases = ((1, 1), (PAPER_DENSITIES[0], 1), (1, PAPER_DENSITIES[0]))[: 1 + len(switched_sides(design.spec))]
+def plot_start_up(design: Design, lowest: Mapping[Side, float]) -> "Figure":
+    """To full density, and to the `lowest` that each side can use."""
+    cases = dict.fromkeys([(1.0, 1.0), (lowest["primary"], 1.0), (1.0, lowest.get("secondary", 1.0))])
     figure, axes = panels(1, len(cases), sharey=True)
     for (d1, d2), panel in zip(cases, axes.flat, strict=True):
         run = simulate(design, Scenario(d1=d1, d2=d2), time=1.4 * design.timing.start_up_time, record=True)
