@@ -37,9 +37,10 @@ def test_it_wakes_and_then_regulates(k, load):
     assert between(run, design.transmitter.waking_time)["vo"] == pytest.approx(50, rel=0.02 if load == 2000 else 0.012)
 
 
-@pytest.mark.parametrize("load", [5, pytest.param(7, marks=extended), pytest.param(10, marks=extended)])
+@pytest.mark.parametrize("load", [5, 11, pytest.param(7, marks=extended), pytest.param(10, marks=extended)])
 def test_a_load_that_keeps_taking_the_logic_down_gets_no_over_voltage(load):
-    run = simulate(booting(), noisy(true_k=0.12, load_resistance=load), time="75ms")
+    """At 11 Ω the logic boots, and is reset by the short with which it locks."""
+    run = simulate(booting(), noisy(true_k=0.12, load_resistance=load), time="160ms")
     assert run.figures.output_voltage_peak < 45 and not run.tripped
 
 

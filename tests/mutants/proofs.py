@@ -130,6 +130,7 @@ BOOTING = {
     "hands over a tick early": ("hand_over", FOLLOWING, "~high, ping.pause_ticks", "~high, ping.pause_ticks - 1"),
     "power alone is a sign of life": ("hand_over", FOLLOWING, "| (has_dipped & loaded)", "| loaded"),
     "trust comes a tick early": ("awake_or_low", FOLLOWING, "ping.boot_ticks)", "ping.boot_ticks - 1)"),
+    "trust outlasts a new lock in a ping": ("awake_or_low", FOLLOWING, " | (phase.pinging & dips)", ""),
     "trust outlasts a short": (
         "awake_or_low",
         FOLLOWING,

@@ -29,7 +29,8 @@ _SHORTED_RIPPLE = 0.6  # the mean i1 that the primary's own skips leave while th
 _HELD_BELOW = 0.9  # how far the mean of i1 stays below a top that holds it
 _ROOM = 1.15  # between two levels of i1 that are to be told apart
 _ENOUGH = 1.4  # beyond that
-_DENSITIES = [each / 20 for each in range(5, 15)]  # lower and higher ones ring the tank
+# Lower and higher ones ring the tank. A simple fraction leaves i1 so still that the monitor would test its sensor.
+_DENSITIES = [each / 32 for each in range(7, 24, 2)]
 _BOOT_ROOM, _DIP_ROOM = 1.03, 1.6
 _LEAST_DIP = 0.2  # of the time to lock
 _HIGHER_LEVELS = (1.1, 1.2, 1.35, 1.5)

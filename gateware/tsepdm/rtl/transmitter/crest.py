@@ -87,7 +87,9 @@ class Creep(wiring.Component):
         logic, shift = self._logic, DENSITY_BITS - 1 - CREEP_BITS
         slower = logic.creep_clocks - logic.release_clocks
         m.submodules.pace = pace = Countdown(logic.release_clocks, extra_bits=slower.bit_length())
-        limit, was_powering, limits = Signal(CREEP_BITS + 1), Signal(), Signal()
+        limit = Signal(CREEP_BITS + 1)
+        was_powering = Signal()
+        limits = Signal()
         m.d.comb += [
             pace.restart.eq(pace.done),
             pace.extra.eq(Mux(self.powering, 0, slower)),

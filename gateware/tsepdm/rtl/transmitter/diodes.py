@@ -43,7 +43,8 @@ class CeilingLaw(Law):
         m.d.comb += slack.eq(over.value)
         chosen = Mux(headroom.value[-1], 0, Mux(over.value[-1], headroom.value, limit))
         drive = pipeline.store(Signal(range(law.span + 1), name="drive"), chosen, over)
-        scaled, wide = pipeline.scale("scaled", drive, law.gain), Signal(DENSITY_BITS)
+        scaled = pipeline.scale("scaled", drive, law.gain)
+        wide = Signal(DENSITY_BITS)
         m.d.comb += wide.eq(scaled.value)
         assert pipeline.store(self.d1, Mux(wide[-1], FULL_DENSITY, wide), scaled).ready <= LOOP_CLOCKS
         return m
@@ -81,7 +82,8 @@ class ReportedLaw(CeilingLaw):
         connect(m, flipped(self.power), loop.power)
         connect(m, flipped(self.phase), loop.phase)
         connect(m, loop.status, flipped(self.status))
-        has_targets, is_booting = Signal(), self._add_waking(m, logic) if logic.wake_ticks else 0
+        has_targets = Signal()
+        is_booting = self._add_waking(m, logic) if logic.wake_ticks else 0
         m.d.comb += [
             spacing.restart.eq(loop.report),
             spacing.enable.eq(self.tick),
@@ -108,7 +110,8 @@ class ReportedLaw(CeilingLaw):
         receiver has taken power in this part.
         """
         m.submodules.wake_time = timer = Countdown(logic.wake_ticks + 1)
-        phase, has_begun = Signal(range(WAKE_PHASES)), Signal()
+        phase = Signal(range(WAKE_PHASES))
+        has_begun = Signal()
         m.d.comb += [timer.restart.eq(timer.done | self.requested), timer.enable.eq(self.tick & has_begun)]
         with m.If(self.requested):
             m.d.sync += [phase.eq(WAKE_PHASES - 1), has_begun.eq(1)]

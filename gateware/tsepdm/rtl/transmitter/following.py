@@ -96,14 +96,15 @@ class FollowingLaw(Law):
         """
         phase, loaded = self.phase, self.power.loaded
         was_high, has_dipped, is_alive = (Signal(name=name) for name in ("was_high", "has_dipped", "is_alive"))
-        was_booted, was_unsafe = Signal(), Signal()
+        was_booted = Signal()
+        was_unsafe = Signal()
         shows_life = has_paused | (has_dipped & loaded)
         dips = self._lasted(m, "dip", was_high & ~high, logic.dip_ticks)
         is_light = self._lasted(m, "no_power", phase.powering & ~loaded, ping.pause_ticks)
         is_up = (loaded & phase.powering) | (high & ~is_light & ~self.needs_more)
-        # Held so low, a live receiver loses its lock again and again, and may then repeat its pause.
-        is_up |= phase.pinging & is_alive & ~self._lasted(m, "short", has_paused, ping.pause_ticks)
-        booted = self._lasted(m, "boot", ~self._lasted(m, "down", ~is_up, logic.refill_ticks), ping.boot_ticks)
+        # In a ping the output is so low that even the dip of a new lock may have reset the logic.
+        is_down = self._lasted(m, "down", ~is_up, logic.refill_ticks) | (phase.pinging & dips)
+        booted = self._lasted(m, "boot", ~is_down, ping.boot_ticks)
         m.d.sync += [
             was_high.eq(phase.running & (was_high | high)),
             has_dipped.eq(phase.running & (has_dipped | dips)),
@@ -116,9 +117,8 @@ class FollowingLaw(Law):
             was_unsafe.eq(~self.wanted | (was_unsafe & ~phase.resting & ~phase.powering)),
         ]
         m.d.comb += self.verdict.present.eq(shows_life & ~is_alive)
-        with m.If(
-            was_unsafe
-        ):  # the receiver needs that current to fill its output, so this time the boot is waited for
+        # The receiver needs that current to fill its output, so this time the boot is waited for.
+        with m.If(was_unsafe):
             m.d.comb += self.verdict.found.eq(0)
         with m.If(is_alive & (booted | phase.ping_is_over)):
             m.d.comb += self.verdict.found.eq(1)
@@ -127,7 +127,9 @@ class FollowingLaw(Law):
         self, m: Module, logic: ListeningParameters, d1: Value, *, loaded: Value, charging: Value
     ) -> tuple[Value, Value]:
         """At d1 = 1, only a receiver that takes pulses moves i1. Returns the density, and whether none was heard."""
-        light, checking, has_heard = Signal(), Signal(), Signal()
+        light = Signal()
+        checking = Signal()
+        has_heard = Signal()
         # A primary that does not skip must disturb its density to test its sensor, and that ring looks like a load.
         busy = loaded if self._law.skips else self._lasted(m, "load", loaded, logic.settle_ticks)
         more = max(self._rest_ticks - logic.light_ticks, 0)
@@ -150,7 +152,8 @@ class FollowingLaw(Law):
             return Mux(checking, FULL_DENSITY, d1), silent
 
         lowest, leap = self._law.lowest, round(LEAP_ABOVE * FULL_DENSITY)
-        ramp, is_raised = Ramp(rest=lowest, increment=logic.ramp[0], gentle_increment=logic.ramp[1]), Signal()
+        ramp = Ramp(rest=lowest, increment=logic.ramp[0], gentle_increment=logic.ramp[1])
+        is_raised = Signal()
         m.submodules.ramp = ResetInserter(~is_raised)(ramp)
         m.d.sync += is_raised.eq(checking | (is_raised & self.phase.powering & ~loaded))
         m.d.comb += [ramp.step.eq(self.tick), ramp.target.eq(Mux(checking, leap, lowest)), ramp.gentle.eq(~checking)]

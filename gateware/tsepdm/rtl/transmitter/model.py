@@ -339,6 +339,8 @@ class ChargerModel(_ReportModel):
         if step < 0 or (patient and ((self._rising and current >= 0) or not misfit)):
             self._for_power.unanswered += step >= 0
             carried = min(self.asked, report.sent + 2 * logic.least_power)
+            if 4 * report.spare + report.io_limit < 0:
+                carried = Fraction(carried, 2)
             self.asked = _floor(_within(carried + step, 0, logic.most_power), 2)
 
         is_held = report.slack < logic.margin // 4

@@ -136,7 +136,8 @@ class ReportLoop(wiring.Component):
     def _mean_power(self, m: Module) -> Value:
         shift = self._shared.mean_shift
         m.submodules.window = window = Countdown((1 << shift) + 1)
-        total, mean = Signal(signed(CODE_BITS + 1 + shift)), Signal(signed(CODE_BITS + 1))
+        total = Signal(signed(CODE_BITS + 1 + shift))
+        mean = Signal(signed(CODE_BITS + 1))
         m.d.comb += [window.enable.eq(self.sample), window.restart.eq(window.done)]
         with m.If(self.sample):
             m.d.sync += total.eq(total + self.power.surplus)
@@ -170,7 +171,9 @@ class ReportLoop(wiring.Component):
         A voltage that `sticks` is a misfit until it moves, though it fits the power once that has stopped.
         """
         mistrusted, stuck = self.status.mistrusted, Signal(name="stuck")
-        count, turns, wrong = Signal(range(REPORTS_TO_RETRY)), Signal(), Signal()
+        count = Signal(range(REPORTS_TO_RETRY))
+        turns = Signal()
+        wrong = Signal()
         m.d.sync += [
             turns.eq(count == Mux(mistrusted, REPORTS_TO_RETRY - 1, MISFITS_TO_STOP - 1)),
             wrong.eq(misfit | stuck),
@@ -284,7 +287,9 @@ class ChargerLoop(ReportLoop):
         voltage = self._movement(m, "vo", self.readings.vo, _LEAST_MOVE)
         least = serial.within("answer", report.spare.halved(3), _LEAST_MOVE, logic.answer)
         current = self._movement(m, "io", self.readings.io, least)
-        fits, enough, rising = ~report.too_little & ~report.too_much, Signal(), Signal(init=1)
+        fits = ~report.too_little & ~report.too_much
+        enough = Signal()
+        rising = Signal(init=1)
 
         allowed = serial.read(
             "allowed", multiply(m, "at_limit", report.volts, self.readings.io_limit, self.report).value
@@ -298,6 +303,10 @@ class ChargerLoop(ReportLoop):
         # Power that the link does not carry is not asked for, or it would all come at once when the link recovers.
         carried = serial.add("carried", report.sent, 2 * logic.least_power)
         base = serial.lesser("base", serial.read("old_power", asked, fraction_bits=2), carried)
+        # Into a shorted battery a little power is a large current, and the step, which is a power too, is then small.
+        tolerated = serial.read("io_limit", self.readings.io_limit).halved(2)
+        excess = serial.less("excess", serial.add("beyond", report.spare, tolerated), 0)
+        base = serial.choose("kept", excess, base.halved(), base)
         new_power = serial.within("new_power", serial.add("power_total", base, step), 0, logic.most_power)
         falls, rises = serial.less("falls", step, 0).value, Signal(name="rises")
         patient = self._patience(m, "power", answered=current.rose | current.fell | ~enough, stepped=rises)
@@ -347,11 +356,16 @@ class ChargerLoop(ReportLoop):
     def _seek(self, m: Module, first_top: Value) -> None:
         m.submodules.pace = pace = Countdown(self._logic.seek_clocks)
         reading = Cat(self.readings.io, self.readings.vo[:2])  # enough of it to see that it is alive
-        before, differs = Signal(len(reading)), Signal()
+        before = Signal(len(reading))
+        differs = Signal()
         m.submodules.older = older = Countdown(PATIENCE + 1)  # the reports that are from before the load went
-        unreported, was_loaded, lift = Signal(), Signal(), Signal(CODE_BITS, name="lift")
-        load_goes, restarts = was_loaded & ~self.power.loaded, Signal(init=1)
-        flows, has_flowed = Signal(), Signal()
+        unreported = Signal()
+        was_loaded = Signal()
+        lift = Signal(CODE_BITS)
+        load_goes = was_loaded & ~self.power.loaded
+        restarts = Signal(init=1)
+        flows = Signal()
+        has_flowed = Signal()
         is_reported = older.done & ~load_goes & ~flows & (has_flowed | differs)
         may_seek = self.phase.pinging & ~self._waits & ~self.waking
         seeks = pace.done & may_seek & self._is_held() & ~at_least(self.top, self._law.idle_top)

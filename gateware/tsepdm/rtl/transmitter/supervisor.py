@@ -112,7 +112,8 @@ class Supervisor(wiring.Component):
         # The ticks since it last powered a load. The top bit says that this is long ago.
         width = self._logic.rest_ticks.bit_length() + REST_GROWTH_BITS + 1
         idle = Signal(width, init=1 << width - 1)
-        stopped, over = Signal(name="stopped"), Signal()
+        stopped = Signal()
+        over = Signal()
         with m.If(self.phase.powering):
             m.d.sync += idle.eq(0)
         with m.Elif(self.tick & ~idle[-1]):
