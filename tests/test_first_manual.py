@@ -96,12 +96,18 @@ def test_ctl_drives_virtual_boards(ports, readers_folder, tsepdm):
     [
         pytest.param(path, marks=extended if "soft" in path.name else slow)
         for path in sorted(MANUAL.rglob("*.toml"))
-        if path.stem not in ("robot-dock", "6.78MHz")  # the commands design those
+        if path.stem not in ("robot-dock", "6.78MHz", "tolerant")  # the commands design the first two
     ],
     ids=lambda path: path.stem,
 )
 def test_a_spec_is_designed_with_no_danger(path):
     assert not design_with(spec=path).dangers
+
+
+@slow
+def test_the_former_tolerant_link_is_told_the_capacitor_that_keeps_its_coil_safe():
+    (danger,) = design_with(spec=MANUAL / "examples" / "tanks" / "tolerant.toml").dangers
+    assert danger.code == "parting-coils" and set(danger.cure) == {"load.capacitance"}
 
 
 def test_the_custom_board_is_found():

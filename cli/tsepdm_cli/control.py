@@ -126,8 +126,9 @@ def _condition(status: Status) -> str:
         cure = "take any metal off the pad, or check the receiver's sensors and radio channel"
         return f"armed, stopped: power is sent and not received, because of foreign metal or wrong reports; {cure}"
     elif status.activity == "no_supply_reading" and status.armed:
-        cure = "wire the supply-current sensor to the AD1's input A0"
-        return f"armed, only pinging: the transmitter sends no power because its supply current reads 0; {cure}"
+        reading = "its supply current reads 0, or stays at its full scale"
+        cure = "check the supply-current sensor, and its wire to the AD1's input A0"
+        return f"armed, only pinging: the transmitter sends no power because {reading}; {cure}"
     elif status.link and status.link != "power_requested":
         state = "waiting for the receiver to ask for power"
     elif status.activity and (status.armed or status.activity in ("bursting", "holding_short")):

@@ -60,7 +60,7 @@ def test_a_coil_that_carries_too_much_at_too_low_an_fs_is_given_a_higher_one():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "keys"),
-    [(DOCK, [EXACT]), (DOCK, []), (WINDOW, ["tank.L1=", "tank.L2=", "tank.C1=", "tank.C2="])],
+    [(DOCK, [EXACT]), (DOCK, []), (WINDOW, ["tank.L1=", "tank.L2=", "tank.C1=", "tank.C2=", "regulator.overvoltage="])],
     ids=["exact", "tolerances", "window"],
 )
 def test_chosen_coils_keep_within_a_limit(spec, keys):

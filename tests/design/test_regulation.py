@@ -104,7 +104,7 @@ SUPERCAPACITOR = (*CHARGER, "load.battery_capacitance=5F")
     "overrides",
     [
         ("load.resistance=open",),
-        ("load.resistance=open", "load.power=183W"),
+        ("load.resistance=open", "load.power=183W", "regulator.link=false"),
         ("load.resistance=100", "load.power=20W", "load.capacitance=22uF"),
         (*CHARGER, "load.battery=0V", "load.battery_resistance=1mOhm"),
         (*CHARGER, "load.battery_resistance=20Ohm"),

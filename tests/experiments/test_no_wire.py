@@ -61,7 +61,7 @@ def test_load_steps(k, wire):
 def test_with_no_receiver_it_pings_at_little_cost():
     run = simulate(wireless(), noisy(true_k=0), time="62ms")
     pings = run.activity["time"][run.activity["activity"] == Activity.PINGING]
-    assert np.diff(pings) == pytest.approx(20.4e-3, abs=0.3e-3) and len(pings) == 4
+    assert np.diff(pings) == pytest.approx(20.9e-3, abs=0.3e-3) and len(pings) == 3
     assert drawn(run, 1e-3) < 0.05 and run.figures.i1_peak < 16.5 and not run.tripped
 
 

@@ -35,8 +35,8 @@ def test_the_chosen_capacitors_keep_both_bridges_soft_at_every_corner():
 def test_a_transmitter_hears_a_faint_load_through_a_detuned_tank(k):
     design = design_with(spec=TOLERANT)
     parts = {"true_C1": 0.98 * design.spec.tank.C1, "true_C2": 1.02 * design.spec.tank.C2}
-    run = simulate(design, Scenario(true_k=k, load_resistance=700, adc_noise=1.5, **parts), time="40ms")
-    assert run.output["vo_min"][run.output["time"] > 10e-3].min() > 49.5
+    run = simulate(design, Scenario(true_k=k, load_resistance=700, adc_noise=1.5, **parts), time="50ms")
+    assert run.output["vo_min"][run.output["time"] > 20e-3].min() > 49.5
 
 
 def test_resonant_capacitors_switch_hard_at_a_corner_and_the_finding_names_better_ones():

@@ -12,27 +12,30 @@ from tsepdm_sim import build, building
 pytestmark = pytest.mark.slow
 
 SUPPLY, BOARD = TANKS / "regulated.toml", "board.name=icebreaker"
-DROPS_ITS_LOAD = "protection.slew_time=5ms"  # d1 cannot answer a step in time
+# On the wire, d1 cannot answer a step in time for a converter. `design` foresees that, and is overruled.
+CONVERTER = ("load.resistance=open", "load.power=150W")
+DROPS_ITS_LOAD = (*CONVERTER, 'protection.accept=["step-drops-load"]')
 
 
 def test_the_command_refuses_and_prints_the_run_that_failed(tsepdm):
-    ran = tsepdm("build", SUPPLY, "--set", DROPS_ITS_LOAD, "--board", "icebreaker", "--side", "secondary")
-    assert ran.status == 2 and "danger (fails-load-step)" in ran.err and 'accept = ["fails-load-step"]' in ran.err
+    keys = [word for each in DROPS_ITS_LOAD for word in ("--set", each)]
+    ran = tsepdm("build", SUPPLY, *keys, "--board", "icebreaker", "--side", "secondary")
+    assert ran.status == 2 and "danger (fails-load-step)" in ran.err and '"fails-load-step"]' in ran.err
     assert not list(Path().rglob("*.bin"))
     (command,) = [line for line in ran.err.splitlines() if "tsepdm simulate" in line]
     repeated = tsepdm(*shlex.split(command.replace("\\", "/"))[1:], "--json")
-    assert repeated.status == 0 and "--load-resistance pulse:14:open" in command
+    assert repeated.status == 0 and "--load-power pulse:150:0" in command
 
 
 def test_the_python_call_refuses_too(tmp_path):
     with pytest.raises(InputError, match=r"fails-load-step.*the load is dropped"):
-        build(load_spec(SUPPLY, [DROPS_ITS_LOAD]), "icebreaker", "primary", tmp_path)
+        build(load_spec(SUPPLY, DROPS_ITS_LOAD), "icebreaker", "primary", tmp_path)
 
 
 def test_an_accepted_failure_stays_with_the_design_and_a_link_that_works_gains_none():
-    accepting = design_with(DROPS_ITS_LOAD, BOARD, 'protection.accept=["fails-load-step"]', spec=SUPPLY)
+    accepting = design_with(*CONVERTER, BOARD, 'protection.accept=["step-drops-load", "fails-load-step"]', spec=SUPPLY)
     tested = building.with_simulated_dangers(accepting)
-    assert not tested.dangers and codes(tested.accepted) == {"fails-load-step"}
+    assert not tested.dangers and codes(tested.accepted) == {"step-drops-load", "fails-load-step"}
     assert tested.design_hash == accepting.design_hash
     working = design_with("regulator.link=false", BOARD, spec=SUPPLY)
     assert building.with_simulated_dangers(working) == working

@@ -12,7 +12,7 @@ from tsepdm_sim.faults import quick
 pytestmark = pytest.mark.slow
 
 SUPPLY, PLAIN = TANKS / "regulated.toml", "regulator.link=false"
-SLOW_TO_FOLLOW = ("protection.slew_time=5ms",)  # on the wire, so that d1 cannot answer a step in time
+CONVERTER = ("load.resistance=open", "load.power=150W")  # on the wire, d1 cannot answer its step in time
 
 
 def failed(design):
@@ -33,14 +33,14 @@ def test_a_supply_that_works_passes_and_gets_no_ratings(tsepdm):
 
 
 def test_a_dropped_load_fails_and_the_printed_command_repeats_it(tsepdm):
-    ran = tsepdm("stress", "--quick", SUPPLY, "--set", *SLOW_TO_FOLLOW)
+    ran = tsepdm("stress", "--quick", SUPPLY, "--set", CONVERTER[0], "--set", CONVERTER[1])
     sentence, command, verdict = ran.out.splitlines()
-    assert ran.status == 1 and "must stay above 40 V" in sentence and verdict.startswith("FAIL")
-    (case,) = stress(design := design_with(*SLOW_TO_FOLLOW, spec=SUPPLY), quick=True).failures
+    assert ran.status == 1 and "40 V at which it switches off" in sentence and verdict.startswith("FAIL")
+    (case,) = stress(design := design_with(*CONVERTER, spec=SUPPLY), quick=True).failures
     repeated = tsepdm(*shlex.split(command.replace("\\", "/"))[1:], "--json").json
     assert (repeated["i2_peak"], repeated["output_voltage_peak"]) == (case.i2_peak, case.output_voltage_peak)
     output = simulate(design, case.scenario, time=case.time).output
-    assert output["vo_min"][output["time"] > case.scenario.load_resistance.back].min() < 40
+    assert output["vo_min"][output["time"] > case.scenario.load_power.back].min() < 40
 
 
 def test_a_start_that_takes_longer_than_stated_fails():

@@ -36,6 +36,7 @@ MUTANTS = {
     "sensing: a second pulse for a dead sensor": (CORE, " | monitor.unproven", "", regression("dead_i1")),
     "sensing: stuck sensor unseen": (MONITOR, "(self.doubt | ~proven)", "~proven", regression("dead_i1")),
     "sensing: a dead ig does not stop it": (CORE, "stop | meter.blind", "stop", regression("dead_ig")),
+    "sensing: a pegged ig is believed": (METER, "~self.ig.all()", "1", model("full_scale")),
     "sensing: lost samples not latched": (
         CORE,
         " | (samples_lost & ~core.fault_latch.cleared)",

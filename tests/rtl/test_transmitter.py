@@ -159,6 +159,18 @@ def test_pulses_that_ig_does_not_show_add_up_from_ping_to_ping():
     assert not rtl.failed
 
 
+def test_a_supply_current_that_stays_at_its_full_scale_has_failed_until_it_comes_down():
+    logic = design_of("window").transmitter.logic.meter
+    rtl = Compiled(PowerMeter, logic)
+    for readings in ([NO_LIMIT] * (logic.pegged_samples - 1), [NO_LIMIT - 1], [NO_LIMIT] * logic.pegged_samples):
+        assert not rtl.failed
+        for ig in readings:
+            rtl.strobe("sample", LOOP_CLOCKS, ig=ig)
+    assert rtl.failed and rtl.blind
+    rtl.strobe("sample", LOOP_CLOCKS, ig=SUPPLY_READING)
+    assert not rtl.failed
+
+
 @on_links("supply", like=("window", "waking"))
 def test_the_crest(link):
     logic, rng, seen = design_of(link).transmitter.logic.crest, random.Random(1), set()

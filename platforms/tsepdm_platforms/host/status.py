@@ -34,7 +34,7 @@ class Status:
     received: there is foreign metal, or the reports are wrong.
 
     A transmitter that senses its supply current has `measured_ig`. Its `activity` is "no_supply_reading" while it only
-    pings, because that sensor shows nothing.
+    pings, because that sensor shows nothing, or stays at its full scale.
     """
 
     side: Side

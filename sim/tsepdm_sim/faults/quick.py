@@ -106,7 +106,10 @@ class _Trial(WatchedRun):
         needed = self.load.power_from if self.load.power else sagged
         needed = max(needed, self.design.spec.regulator.logic_from or 0)
         if self.load.battery is None and lowest < needed and (was_running or looks[0].highest > needed):
-            yield f"the load is dropped, as the output falls to {_volts(lowest)} and must stay above {_volts(needed)}"
+            fall = f"to {_volts(lowest)} and must stay above {_volts(needed)}"
+            if self.load.power and needed == self.load.power_from:  # which then holds the output just there
+                fall = f"to the {_volts(needed)} at which it switches off"
+            yield f"the load is dropped, as the output falls {fall}"
 
         window = primary.has_ceiling and not primary.hears_reports
         top, error = (self.highest_voltage, _WINDOW_ERROR) if window else (asked.voltage, VOLTAGE_ERROR)

@@ -12,6 +12,7 @@ from tsepdm.design.transmitter.logic import (
     TransmitterParameters,
 )
 
+_HIGH_IG = NO_LIMIT - 1  # at its full scale, the sensor would count as failed
 _LOW_VO = 1024  # half the target that core_witness.cpp sets
 _REPORTS = 16  # in which any verdict has come
 
@@ -40,7 +41,7 @@ class Stage:
         self._creep = logic.crest.creep_clocks << CREEP_BITS
         self.longest = 2 * (start_up + self._creep + (ticks << logic.tick_bits))
         self.wobble = 2 << logic.movement_bits
-        self.ig = NO_LIMIT if isinstance(law, CeilingParameters) and not reports else SUPPLY_READING
+        self.ig = _HIGH_IG if isinstance(law, CeilingParameters) and not reports else SUPPLY_READING
 
     def scenes(self) -> Iterator[Scene]:
         logic, law = self._logic, self._logic.law
@@ -78,7 +79,7 @@ class Stage:
         yield from self._up_to(ping.top)
         yield self._scene("hands_over", resets=True)
         if ping.waking:
-            yield self._scene("too_high_for_a_sleeper", i1=(ping.waking.unsafe + self._logic.stop) // 2, ig=NO_LIMIT)
+            yield self._scene("too_high_for_a_sleeper", i1=(ping.waking.unsafe + self._logic.stop) // 2, ig=_HIGH_IG)
 
     def _into_diodes(self, law: CeilingParameters) -> Iterator[Scene]:
         yield from self._up_to(law.idle_top)
@@ -89,4 +90,4 @@ class Stage:
             return
         yield self._unloaded("reaches_ceiling", i1=above)
         yield self._unloaded("top_rises", i1=above)._replace(frame=int.from_bytes(encode_report(_LOW_VO, 0), "little"))
-        yield self._scene("mistrusts_while_on", ig=NO_LIMIT)
+        yield self._scene("mistrusts_while_on", ig=_HIGH_IG)

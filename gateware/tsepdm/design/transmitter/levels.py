@@ -40,6 +40,7 @@ _CREEP_ROOM = 4  # with 2, the density would just reach one pulse in the sensor'
 _RELEASE_BEATS = 3  # a quicker rise of d1 would ring the tank
 _TAIL_LAGS = 4  # after which 2 % of a current is left in the filter of ig
 _SUPPLY_ROOM = 1.5  # on the scale of ig, above the most that the link draws
+_HIGHEST_OUTPUT = 2  # times the voltage: the top of a window at a wide range of k
 _STORED_ROOM = 1.3  # for both sensors' gains, and the filter's lag
 _LEAST_FLOOR = 2  # codes: noise cannot read below zero, so it adds up
 
@@ -135,6 +136,8 @@ class Levels:
         spec, supply = self.spec, supply_range(self.spec)[0]
         stored = _STORED_ROOM * spec.tank.L1 * (1 + spec.tank.L_tolerance) * crest**2 / 2
         lag = spec.transmitter.supply_sensor_time + sensor_lag(spec)
+        assert self.supply_scale
+        filling = spec.load.capacitance * (_HIGHEST_OUTPUT * spec.regulator.voltage) ** 2 / (self.supply_scale * supply)
         return MeterParameters(
             loss_gain=loss_gain,
             fraction_bits=fraction_bits,
@@ -143,6 +146,7 @@ class Levels:
             stored=math.ceil(self.supply_codes(stored * spec.regulator.sample_rate, supply)),
             tail_samples=math.ceil(_TAIL_LAGS * lag * spec.regulator.sample_rate),
             blind_pulses=math.ceil(crest / largest_pulse(spec) + lag * step_rate(spec)),
+            pegged_samples=0 if spec.regulator.link else math.ceil(_SUPPLY_ROOM * filling * spec.regulator.sample_rate),
         )
 
     def transmitter(

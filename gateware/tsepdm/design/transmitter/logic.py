@@ -79,6 +79,8 @@ class MeterParameters:
     """In which the filter of ig forgets a current that has ended."""
     blind_pulses: int
     """A ping ends after so many pulses, unless `ig` has shown one of them."""
+    pegged_samples: int
+    """No start keeps `ig` at its full scale for this long. It is 0 where reports check the sensor."""
 
 
 @dataclass(frozen=True, kw_only=True)

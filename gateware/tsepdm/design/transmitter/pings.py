@@ -5,7 +5,7 @@ lifts that top once the receiver has shorted its coil for longer than an empty o
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -33,7 +33,8 @@ _ENOUGH = 1.4  # beyond that
 _DENSITIES = [each / 32 for each in range(7, 24, 2)]
 _BOOT_ROOM, _DIP_ROOM = 1.03, 1.6
 _LEAST_DIP = 0.2  # of the time to lock
-_HIGHER_LEVELS = (1.1, 1.2, 1.35, 1.5)
+_HIGHER_LEVELS = (1.1, 1.2, 1.3, 1.4, 1.5, 1.75, 2, 2.5)
+_HIGHEST_PING = 1.75  # of the voltage. A higher OVP level is not used up, as i1 would then near its stop level
 _SAG_ROOM = 1.2  # after the lock, the receiver's loop has yet to rise
 
 
@@ -58,10 +59,8 @@ class Ping:
     @classmethod
     def of(cls, spec: Spec, regulation: Regulation, reference: float, lag: float) -> Self:
         links, pulse, lowest = phasor_links(spec), largest_pulse(spec), regulation.tracking.lowest
-        crest = min(
-            (link.u2_per_volt * math.pi / 4 * regulation.overvoltage + link.drop) / link.mutual_reactance
-            for link in links
-        )
+        level = min(regulation.overvoltage, _HIGHEST_PING * regulation.voltage)
+        crest = min((link.u2_per_volt * math.pi / 4 * level + link.drop) / link.mutual_reactance for link in links)
         top = crest * (1 - GAIN_ERROR) * (1 - reading_ripple(spec))
         held = (top - _HELD_BELOW * pulse) / _ROOM
         # For each unit of d1: the i1 of a shorted receiver, and that behind the heaviest load that needs an OVP.
@@ -176,17 +175,21 @@ class Ping:
         return (1 - GAIN_ERROR) * min(found)
 
     def _step_current(self) -> float:
-        """Of i1 at d1 = 1, after a step to the full load."""
+        """Of i1 at d1 = 1, after a step to the full load.
+
+        A converter switches on before the output is full, so the receiver then takes all that it can. A ping cannot
+        feed it, and so cannot wait out the boot time in its place.
+        """
         volts, amperes = self.regulation.voltage, Load.of(self.spec).current(self.regulation.voltage)
         full = (SteadyState(spec=self.spec, corner=link.corner, voltage=volts, d1=1, d2=1) for link in self.links)
-        return max(state.carrying(amperes).i1_amplitude for state in full)
+        return max((state if self.spec.load.power else state.carrying(amperes)).i1_amplitude for state in full)
 
-    def _safe_level(self) -> float:
-        """The lowest OVP level with which a ping would be safe, or 0 if there is none that parts would stand."""
+    def _higher_level(self, is_enough: Callable[["Ping"], bool]) -> dict[str, float] | None:
+        """The lowest OVP level that cures a finding, if there is one that parts would stand."""
         for level in (rounded_up(share * self.regulation.overvoltage) for share in _HIGHER_LEVELS):
-            if Ping.of(self.spec, replace(self.regulation, overvoltage=level), math.inf, self.lag).is_safe:
-                return level
-        return 0.0
+            if is_enough(Ping.of(self.spec, replace(self.regulation, overvoltage=level), math.inf, self.lag)):
+                return {"regulator.overvoltage": level}
+        return None
 
     def findings(self) -> Iterator[Finding]:
         asked, load = self.spec.regulator, self.spec.load
@@ -196,18 +199,17 @@ class Ping:
                 "one pulse moves i1 so far, or the tank is so far detuned, that a ping cannot be kept low, and it can "
                 "take a receiver whose logic is off past the OVP level. A clamp at that level would prevent this"
             )
-            cure = {"regulator.overvoltage": self._safe_level()} if asked.boot_time else {"regulator.link": True}
-            yield Finding("ping-too-high", problem, cure if all(cure.values()) else None)
+            cure = self._higher_level(lambda ping: ping.is_safe) if asked.boot_time else {"regulator.link": True}
+            yield Finding("ping-too-high", problem, cure)
         elif asked.boot_time and not self.regulation.charging and self._unsafe() < self.shorted:
             problem = "while the receiver boots, its output can pass the OVP level before the transmitter sees it rise"
             yield Finding("ping-too-high", problem, {"load.capacitance": rounded_up(2 * load.capacitance)})
         elif asked.boot_time and not self.regulation.charging and (needed := self._step_current()) > self._unsafe():
             problem = (
-                "a step from no load takes i1 as high as it would be if the receiver's logic had been reset and its "
+                "when the full load comes, i1 rises as high as it would if the receiver's logic had been reset and its "
                 "output were at the OVP level, so the transmitter stops and wakes it again"
             )
-            level = rounded_up(_ROOM * self.regulation.overvoltage * needed / max(self._unsafe(), needed / 2))
-            yield Finding("step-drops-load", problem, {"regulator.overvoltage": level})
+            yield Finding("step-drops-load", problem, self._higher_level(lambda ping: ping._unsafe() > needed))
         elif asked.boot_time and (lowest := self.lowest_output) < asked.logic_from:
             problem = (
                 f"the load is too heavy to wake with: it pulls the output down to {format_quantity(lowest, 'V', 2)} "

@@ -43,7 +43,8 @@ class FollowingLaw(Law):
             return pipeline.store(Signal(name=name), mean.value > level, mean).value
 
         d1 = self._density(pipeline, mean)
-        gone = self._lasted(m, "overload", self.phase.running & above("overloaded", law.overload), law.overload_ticks)
+        unbounded = self.phase.powering if law.ping else self.phase.running  # a ping has a top of its own
+        gone = self._lasted(m, "overload", unbounded & above("overloaded", law.overload), law.overload_ticks)
         if law.listening:
             loaded, charging = above("loaded", law.listening.light), above("charging", law.listening.charging)
             d1, charged = self._listen(m, law.listening, d1, loaded=loaded, charging=charging)

@@ -20,7 +20,8 @@ class PowerMeter(wiring.Component):
 
     While the law `needs_more`, a light load does not count.
     An `overrun` of i1 shows sooner that the load has gone, and ig is then ignored until its filter has caught up.
-    A ping whose pulses do not show in `ig` is `blind`. It has `failed` from then until `ig` shows something.
+    It is `blind` if the pulses of a ping do not show in `ig`, or if that stays at its full scale. It has `failed` from
+    then until `ig` shows something else.
     """
 
     current: In(CURRENT)
@@ -74,10 +75,13 @@ class PowerMeter(wiring.Component):
         # The count goes on from one ping to the next, as a ping with no receiver needs only a few pulses.
         m.submodules.unshown = unshown = Countdown(logic.blind_pulses + 1)
         shows, has_shown = pipeline.capture("shows", at_least(self.ig, SUPPLY_READING)).value, Signal(name="has_shown")
+        if logic.pegged_samples:
+            m.submodules.pegged = pegged = Countdown(logic.pegged_samples + 1)
+            m.d.comb += [pegged.restart.eq(self.current.sample & ~self.ig.all()), pegged.enable.eq(self.current.sample)]
         m.d.comb += [
             unshown.restart.eq(has_shown | unshown.done),
             unshown.enable.eq(self.pulsed & self.pinging),
-            self.blind.eq(unshown.done),
+            self.blind.eq(unshown.done | pegged.done if logic.pegged_samples else unshown.done),
         ]
         m.d.sync += [
             has_shown.eq(self.pinging & (has_shown | shows)),
