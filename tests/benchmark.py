@@ -272,7 +272,7 @@ def beside_other_simulators():
     for name, seconds, simulated, amplitude in simulators():
         speeds[name] = simulated * DESIGN.timing.clock / seconds
         print(f"  {name:<28}{speeds[name]:>12,.0f} clocks a second, I1 = {amplitude:.2f} A")
-    yield Target("times the plain loop", speeds["simulate"] / speeds["Verilator with Runge-Kutta"], ">", 8)
+    yield Target("times the plain loop", speeds["simulate"] / speeds["Verilator with Runge-Kutta"], ">", 10)
 
 
 def parts():

@@ -45,7 +45,7 @@ def test_an_example_is_proven(name):
 def test_a_transmitter_into_diodes_is_proven(name, overrides):
     results = prove(into_diodes(name, *overrides))
     assert failures(results) == []
-    assert {"transmitter.ceiling", "transmitter.ping_top"} <= {check.name for check in results.checks}
+    assert {"transmitter.ceiling", "transmitter.ping_ceiling"} <= {check.name for check in results.checks}
 
 
 @pytest.mark.extended

@@ -8,7 +8,7 @@ POLARITY = "rtl/receiver/polarity.py"
 ROLES = "rtl/board/roles.py"
 TRANSMITTER = "rtl/transmitter/core.py"
 MONITOR, PINGER = "rtl/transmitter/monitor.py", "rtl/transmitter/supervisor.py"
-CREST, METER = "rtl/transmitter/crest.py", "rtl/transmitter/meter.py"
+LIMITER, METER = "rtl/transmitter/limiter.py", "rtl/transmitter/meter.py"
 FOLLOWING, DIODES = "rtl/transmitter/following.py", "rtl/transmitter/diodes.py"
 CONTROLLER, SUPERVISOR = "rtl/board/controller.py", "rtl/board/supervisor.py"
 
@@ -125,8 +125,8 @@ SENSING = {
 
 BOOTING = {
     "a blind ping sends a pulse more": ("blind_ping", METER, "logic.blind_pulses + 1", "logic.blind_pulses + 2"),
-    "a withheld pulse is sent": ("ping_top", TRANSMITTER, "eq(crest.withhold | ", "eq("),
-    "dropped pulses make room above the top": ("ping_top", CREST, "room[-1] | ~room", "~room"),
+    "a withheld pulse is sent": ("ping_ceiling", TRANSMITTER, "eq(limiter.withhold | ", "eq("),
+    "dropped pulses make room above the ceiling": ("ping_ceiling", LIMITER, "room[-1] | ~room", "~room"),
     "hands over a tick early": ("hand_over", FOLLOWING, "~high, ping.pause_ticks", "~high, ping.pause_ticks - 1"),
     "power alone is a sign of life": ("hand_over", FOLLOWING, "| (has_dipped & loaded)", "| loaded"),
     "trust comes a tick early": ("awake_or_low", FOLLOWING, "ping.boot_ticks)", "ping.boot_ticks - 1)"),
@@ -142,8 +142,8 @@ BOOTING = {
 INTO_DIODES = {
     "a stop begins a brief rest": ("ping_interval", PINGER, "timer.done & ~stopped", "timer.done"),
     "drives above the ceiling": ("ceiling", DIODES, "Mux(headroom.value[-1], 0,", "Mux(headroom.value[-1], 1,"),
-    "the creep passes the law": ("ceiling", CREST, "limit < self.wanted", "limit <= self.wanted"),
-    "the top has no cap": ("highest_top", DIODES, "at_least(loop.top, self._law.top)", "0"),
+    "the creep passes the law": ("ceiling", LIMITER, "limit < self.wanted", "limit <= self.wanted"),
+    "the ceiling has no cap": ("highest_ceiling", DIODES, "at_least(loop.ceiling, self._law.ceiling)", "0"),
     "runs on while mistrusted": ("stops_when_unwanted", DIODES, " & ~self.status.mistrusted", ""),
     "runs with no set point": ("stops_when_unwanted", DIODES, "has_targets & loop.wanted", "loop.wanted"),
 }

@@ -2,9 +2,9 @@ from helpers import LINKS, TANKS
 
 from . import unit, verify
 
-CORE, SUPERVISOR, MONITOR, METER, CREST, FOLLOWING, CEILING, REPORTS = (
+CORE, SUPERVISOR, MONITOR, METER, LIMITER, FOLLOWING, CEILING, REPORTS = (
     f"rtl/transmitter/{name}.py"
-    for name in ("core", "supervisor", "monitor", "meter", "crest", "following", "diodes", "reports")
+    for name in ("core", "supervisor", "monitor", "meter", "limiter", "following", "diodes", "reports")
 )
 RETRY = "rtl/receiver/protection.py"
 
@@ -43,16 +43,16 @@ MUTANTS = {
         "",
         regression("samples"),
     ),
-    "sensing: the crest withholds nothing": (CORE, "eq(crest.withhold | ", "eq(", regression("pings")),
-    "sensing: a pulse above the top after a load": (CREST, "room[-1] | ", "", model("crest")),
-    "sensing: a ping keeps the density of its load": (CREST, " | (self.pinging & was_powering)", "", model("creep")),
-    "sensing: an overrun goes unseen": (CORE, "crest.overrun & phase.powering", "0", regression("unloaded")),
+    "sensing: the limiter withholds nothing": (CORE, "eq(limiter.withhold | ", "eq(", regression("pings")),
+    "sensing: a pulse above the ceiling after a load": (LIMITER, "room[-1] | ", "", model("limiter")),
+    "sensing: a ping keeps the density of its load": (LIMITER, " | (self.pinging & was_powering)", "", model("creep")),
+    "sensing: an overrun goes unseen": (CORE, "limiter.overrun & phase.powering", "0", regression("unloaded")),
     "sensing: a large loss wraps": (METER, "most.bit_length()", "CODE_BITS", model("meter and lossy")),
     "sensing: the tank's energy is a load": (METER, "[:-1], logic.stored)", "[:-1], 1)", model("meter and window")),
     "sensing: no hysteresis": (FOLLOWING, "Mux(full, ~eased.value, heavy.value)", "heavy.value", model("follower")),
     "sensing: overload ignored": (
         FOLLOWING,
-        'self.phase.running & above("overloaded", law.overload)',
+        'unbounded & above("overloaded", law.overload)',
         "Const(0)",
         regression("overload", WAKING),
     ),
@@ -65,7 +65,12 @@ MUTANTS = {
     ),
     "sensing: no time to boot": (FOLLOWING, "(booted | phase.ping_is_over)", "1", regression("wakes", WAKING)),
     "sensing: no new boot after a short": (FOLLOWING, "unsafe & loaded & ~booted", "0", regression("wakes", WAKING)),
-    "sensing: the top stays up with no load": (CEILING, "self._law.idle_top", "self._law.top", model("ceiling")),
+    "sensing: the ceiling stays up with no load": (
+        CEILING,
+        "self._law.idle_ceiling",
+        "self._law.ceiling",
+        model("ceiling"),
+    ),
     "sensing: the wire's stop is ignored": (
         CORE,
         "self._add_sensing(m, self._sensing, allowed, listener)",
@@ -73,20 +78,20 @@ MUTANTS = {
         regression("wire", SUPPLY),
     ),
     "sensing: wrong reports do not stop it": (CEILING, " & ~self.status.mistrusted", "", regression("misfit", SUPPLY)),
-    "sensing: a misfit raises the top": (REPORTS, "fits & patient)", "patient)", model("supply_loop")),
+    "sensing: a misfit raises the ceiling": (REPORTS, "fits & may_step)", "may_step)", model("supply_loop")),
     "sensing: a stuck voltage is believed": (REPORTS, "misfit | stuck", "misfit", model("supply_loop")),
-    "sensing: a battery's power rises unanswered": (REPORTS, "~falls & patient", "~falls", model("charger_loop")),
+    "sensing: a battery's power rises unanswered": (REPORTS, "~falls & may_step", "~falls", model("charger_loop")),
     "sensing: stuck reports pump an open output": (
         REPORTS,
         "~older.done | unreported",
         "~older.done",
-        model("chargers_top"),
+        model("chargers_ceiling"),
     ),
-    "sensing: a late report undoes the drop of the top": (
+    "sensing: a late report undoes the drop of the ceiling": (
         REPORTS,
         "total, self.power.loaded & ",
         "total, ",
-        model("chargers_top"),
+        model("chargers_ceiling"),
     ),
     "sensing: a serial sum has no carry": (
         "rtl/transmitter/serial.py",

@@ -14,14 +14,14 @@ from helpers import TANKS, design_with, into_diodes
 from random_links import KINDS, random_link
 from tsepdm import FULL_DENSITY
 from tsepdm.design.receiver.logic import LOOP_CLOCKS, NO_LIMIT
-from tsepdm.design.transmitter.logic import CREEP_BITS, PATIENCE, REPORT_CLOCKS, SUPPLY_READING
+from tsepdm.design.transmitter.logic import CREEP_BITS, MOST_UNANSWERED, REPORT_CLOCKS, SUPPLY_READING
 from tsepdm.export.conversion import convert
 from tsepdm.rtl.receiver.charge_end import ChargeModel
 from tsepdm.rtl.receiver.loop import codes_below
 from tsepdm.rtl.transmitter import model as models
-from tsepdm.rtl.transmitter.crest import Creep, Crest
 from tsepdm.rtl.transmitter.diodes import CeilingLaw
 from tsepdm.rtl.transmitter.following import FollowingLaw
+from tsepdm.rtl.transmitter.limiter import Creep, Limiter
 from tsepdm.rtl.transmitter.meter import PowerMeter
 from tsepdm.rtl.transmitter.reports import ChargerLoop, SupplyLoop
 from tsepdm.rtl.transmitter.supervisor import Supervisor
@@ -172,19 +172,19 @@ def test_a_supply_current_that_stays_at_its_full_scale_has_failed_until_it_comes
 
 
 @on_links("supply", like=("window", "waking"))
-def test_the_crest(link):
-    logic, rng, seen = design_of(link).transmitter.logic.crest, random.Random(1), set()
-    rtl, model = Compiled(Crest, logic), models.CrestModel(logic)
+def test_the_limiter(link):
+    logic, rng, seen = design_of(link).transmitter.logic.limiter, random.Random(1), set()
+    rtl, model = Compiled(Limiter, logic), models.LimiterModel(logic)
     for step in range(20_000):
         if step % 500 == 0:
             density, pinging, lenient = rng.choice([0, 1, rng.random()]), rng.random() < 0.8, rng.random() < 0.5
-            top = max(code(rng, 1500), lenient * logic.leeway)
-            rtl.run(top=top - lenient * logic.leeway, lenient=lenient)
-        i1, pulsed = code(rng, top, top + logic.above, spread=2 * logic.pulse), rng.random() < density
+            ceiling = max(code(rng, 1500), lenient * logic.leeway)
+            rtl.run(ceiling=ceiling - lenient * logic.leeway, lenient=lenient)
+        i1, pulsed = code(rng, ceiling, ceiling + logic.above, spread=2 * logic.pulse), rng.random() < density
         rtl.run(step=1, sample=1, i1=i1, pulsed=pulsed, pinging=pinging)
         rtl.run(FEWEST_CLOCKS - 2, step=0, sample=0, pulsed=0)  # the core looks as the step ends
         model.step(pulsed=pulsed)
-        expected = pinging and model.withholds(i1, top), model.is_overrun(i1, top)
+        expected = pinging and model.withholds(i1, ceiling), model.is_overrun(i1, ceiling)
         assert (rtl.withhold, rtl.overrun) == expected, step
         rtl.run()
         seen.add(expected)
@@ -193,7 +193,7 @@ def test_the_crest(link):
 
 @pytest.mark.parametrize("powering", [False, True])
 def test_the_creep(powering):
-    logic, rng, seen = design_of("window").transmitter.logic.crest, random.Random(1), set()
+    logic, rng, seen = design_of("window").transmitter.logic.limiter, random.Random(1), set()
     rtl, pace = Compiled(Creep, logic), logic.release_clocks if powering else logic.creep_clocks
     rtl.run(2 * logic.creep_clocks, powering=powering, modulating=1, wanted=FULL_DENSITY)
     for chance in (0, 0.1, 0.7):
@@ -222,14 +222,14 @@ def test_the_creep(powering):
 def test_the_ceiling(link):
     law, rng, seen = design_of(link).transmitter.logic.law, random.Random(1), set()
     rtl, model = Compiled(CeilingLaw, law), models.CeilingModel(law)
-    near = law.top, law.top - law.most_drive // 2, law.top - law.most_drive
+    near = law.ceiling, law.ceiling - law.most_drive // 2, law.ceiling - law.most_drive
     for number, i1 in enumerate(stretches(rng, 60, 10 << max(law.filter_shifts), *near)):
         powering, loaded = number % 5000 > 1000, number % 300 > 50
         if number % 50 < 2:  # so most samples come at the least spacing
             rtl.run(running=1, modulating=1, powering=powering, loaded=loaded)
-        model.top = law.top if powering else law.idle_top
+        model.ceiling = law.ceiling if powering else law.idle_ceiling
         rtl.strobe("sample", LOOP_CLOCKS, i1=i1)
-        assert (rtl.d1, rtl.top) == (model.density(i1), model.top), number
+        assert (rtl.d1, rtl.ceiling) == (model.density(i1), model.ceiling), number
         assert (rtl.found, rtl.lost) == (loaded, not loaded)
         assert rtl.needs_more == (loaded and model.headroom < model.limit), number
         seen.add(rtl.d1)
@@ -303,16 +303,16 @@ def test_the_supply_loop(link):
             model.restart(report.vo_target, report.io_limit)
         flags = {name: getattr(model, name) for name in ("mistrusted", "present", "lightly_loaded", "limiting")}
         assert {name: getattr(rtl, name) for name in flags} == flags, (number, report)
-        assert (rtl.top, rtl.limit) == (int(model.top), int(model.limit)), (number, report)
-        seen |= {name for name in (*flags, "stuck") if getattr(model, name)} | {model.top, model.limit}
+        assert (rtl.ceiling, rtl.limit) == (int(model.ceiling), int(model.limit)), (number, report)
+        seen |= {name for name in (*flags, "stuck") if getattr(model, name)} | {model.ceiling, model.limit}
     assert {
         "mistrusted",
         "present",
         "lightly_loaded",
         "limiting",
         "stuck",
-        law.top,
-        law.idle_top,
+        law.ceiling,
+        law.idle_ceiling,
         logic.lowest_drive,
     } < seen
 
@@ -333,30 +333,30 @@ def test_the_charger_loop(link):
         for _ in range(8):
             model.sample(report.sent, is_held=report.slack < 0)
         assert rtl.limit == int(model.limit), (number, report)
-        model.top, was_mistrusted = rtl.top, model.mistrusted
+        model.ceiling, was_mistrusted = rtl.ceiling, model.mistrusted
         rtl.strobe("report", REPORT_CLOCKS, vo=report.vo, io=report.io)
         model.report(report)
         if charge.step(report.vo, report.io, report.vo_target) or model.mistrusted or was_mistrusted:
             model.restart(report.vo_target, report.io_limit)
         flags = {name: getattr(model, name) for name in ("mistrusted", "wanted", "limiting")}
         assert {name: getattr(rtl, name) for name in flags} == flags, (number, report)
-        assert (rtl.top, rtl.charged) == (model.top, charge.charged), (number, report)
+        assert (rtl.ceiling, rtl.charged) == (model.ceiling, charge.charged), (number, report)
         seen |= {name for name in (*flags, "stuck") if getattr(model, name)} | {"charged" * charge.charged}
     assert {"mistrusted", "wanted", "limiting", "charged"} < seen
 
 
-def test_a_chargers_top_drops_whenever_its_load_goes_and_seeks_again_only_once_a_report_has_changed():
+def test_a_chargers_ceiling_drops_whenever_its_load_goes_and_seeks_again_only_once_a_report_has_changed():
     design = design_of("charger")
     (law, logic), target = quick(design), design.regulator.vo_target
-    rtl, first = Compiled(ChargerLoop, law, replace(logic, drive_shift=6)), models.first_top(law, target)
+    rtl, first = Compiled(ChargerLoop, law, replace(logic, drive_shift=6)), models.first_ceiling(law, target)
     for clocks in range(1, REPORT_CLOCKS):  # from a report until the load goes
         rtl.run(9, running=0, forget=1, loaded=0, vo_target=target, io_limit=1000, slack=-1)
         rtl.run(9, running=1, forget=0, loaded=1)
         rtl.strobe("report", clocks, vo=target - 300)
         rtl.run(REPORT_CLOCKS, loaded=0)
-        assert rtl.top == first, clocks
-    for _ in range(2 * PATIENCE):
+        assert rtl.ceiling == first, clocks
+    for _ in range(2 * MOST_UNANSWERED):
         rtl.strobe("report", REPORT_CLOCKS, pinging=1)
-    assert rtl.top == first
+    assert rtl.ceiling == first
     rtl.strobe("report", logic.seek_clocks * NO_LIMIT, io=1)
-    assert rtl.top == law.idle_top
+    assert rtl.ceiling == law.idle_ceiling

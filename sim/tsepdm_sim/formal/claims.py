@@ -225,10 +225,10 @@ CLAIMS = {
         "sensing",
         rests_on=("stop_level", "ping_interval"),
     ),
-    "ping_top": Claim(
-        "a ping sends no pulse that is to be withheld, and withholds all while i1 reads at or above its top",
-        ("ping_reaches_top", "pulse_is_withheld"),
-        "crest",
+    "ping_ceiling": Claim(
+        "a ping sends no pulse that is to be withheld, and withholds all while i1 reads at or above its ceiling",
+        ("ping_reaches_ceiling", "pulse_is_withheld"),
+        "limiter",
     ),
     "hand_over": Claim(
         "a ping hands over to full power only after the receiver has kept its coil shorted for a whole pause",
@@ -244,7 +244,9 @@ CLAIMS = {
     "ceiling": Claim(
         "d1 is 0 after each sample that leaves the filtered i1 above its ceiling", ("reaches_ceiling",), "ceiling"
     ),
-    "highest_top": Claim("no report and no target lifts the ceiling above its highest", ("top_rises",), "reports"),
+    "highest_ceiling": Claim(
+        "no report and no target lifts the ceiling above its highest", ("ceiling_rises",), "reports"
+    ),
     "stops_when_unwanted": Claim(
         "wrong reports, the end of the charge or a set point of 0 open all switches within 4 clocks",
         ("mistrusts_while_on",),
@@ -405,7 +407,7 @@ class Subject:
                 "wire_alone": self.listens and not self.role.senses_i1,
                 "sensing": self.role.senses_i1,
                 "meter": self.role.senses_supply,
-                "crest": bool(ping) or self.role.has_ceiling,
+                "limiter": bool(ping) or self.role.has_ceiling,
                 "hand_over": bool(ping),
                 "booting": bool(ping and ping.waking),
                 "ceiling": self.role.has_ceiling,

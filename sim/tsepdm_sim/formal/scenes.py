@@ -38,7 +38,7 @@ class Stage:
         self._logic, law = logic, logic.law
         reports = law.reports if isinstance(law, CeilingParameters) else None
         ticks = logic.rest_ticks + logic.ping_ticks + (_REPORTS * reports.spacing_ticks if reports else 0)
-        self._creep = logic.crest.creep_clocks << CREEP_BITS
+        self._creep = logic.limiter.creep_clocks << CREEP_BITS
         self.longest = 2 * (start_up + self._creep + (ticks << logic.tick_bits))
         self.wobble = 2 << logic.movement_bits
         self.ig = _HIGH_IG if isinstance(law, CeilingParameters) and not reports else SUPPLY_READING
@@ -68,26 +68,28 @@ class Stage:
         loss = own_loss(meter, i1) if meter else 0
         return self._scene(until, resets=resets, i1=i1, ig=max(loss, SUPPLY_READING))
 
-    def _up_to(self, top: int) -> Iterator[Scene]:
+    def _up_to(self, ceiling: int) -> Iterator[Scene]:
         """A ping that has crept halfway, so that it has pulses to withhold."""
         yield self._unloaded("ping_is_answered", resets=True)
         yield self._unloaded("")._replace(clocks=self._creep // 2)
-        yield self._unloaded("pulse_is_withheld", i1=top)
-        yield self._unloaded("ping_reaches_top", i1=top)
+        yield self._unloaded("pulse_is_withheld", i1=ceiling)
+        yield self._unloaded("ping_reaches_ceiling", i1=ceiling)
 
     def _into_switches(self, ping: PingParameters) -> Iterator[Scene]:
-        yield from self._up_to(ping.top)
+        yield from self._up_to(ping.ceiling)
         yield self._scene("hands_over", resets=True)
         if ping.waking:
             yield self._scene("too_high_for_a_sleeper", i1=(ping.waking.unsafe + self._logic.stop) // 2, ig=_HIGH_IG)
 
     def _into_diodes(self, law: CeilingParameters) -> Iterator[Scene]:
-        yield from self._up_to(law.idle_top)
-        above = law.top + self._logic.crest.above // 2
+        yield from self._up_to(law.idle_ceiling)
+        above = law.ceiling + self._logic.limiter.above // 2
         if not law.reports:
             yield self._scene("reaches_run", resets=True)
             yield self._scene("reaches_ceiling", i1=above)
             return
         yield self._unloaded("reaches_ceiling", i1=above)
-        yield self._unloaded("top_rises", i1=above)._replace(frame=int.from_bytes(encode_report(_LOW_VO, 0), "little"))
+        yield self._unloaded("ceiling_rises", i1=above)._replace(
+            frame=int.from_bytes(encode_report(_LOW_VO, 0), "little")
+        )
         yield self._scene("mistrusts_while_on", ig=_HIGH_IG)

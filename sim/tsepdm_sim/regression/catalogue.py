@@ -69,7 +69,9 @@ def _sensing_tests(design: Design) -> list[str]:
         "listens": following and following.listening,
         "unloaded": not following,
         "overload": following,
-        "model": not isinstance(reports, ChargerParameters),  # whose top and limit never hold still, and have no port
+        "model": not isinstance(
+            reports, ChargerParameters
+        ),  # whose ceiling and limit never hold still, and have no port
         "dead_ig": logic.meter,
     }
     return [name for name in SENSING_TESTS if has.get(name.removeprefix("transmitter_"), True)]

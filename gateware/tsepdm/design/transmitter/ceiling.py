@@ -46,7 +46,7 @@ _SPAN = 0.3  # of i1. A narrower one holds the output more stiffly, and needs a 
 _SPAN_PER_PULSE = 1.1
 _POLE_PER_CROSSOVER, _LEAST_BEAT_PER_POLE = 3, 6
 _ROOM = 1.02  # of i1, for the ripple of the output
-_IDLE_ROOM = 0.6  # pulses: a ping holds the crest of i1 at its top, and so the mean this far below
+_IDLE_ROOM = 0.6  # pulses: a ping holds the peak of i1 at its ceiling, and so the mean this far below
 _LEEWAY = 0.45  # pulses of that, which a reported supply gives back at light load
 _DETUNED_ROOM = 0.8  # pulses more, where the primary is detuned
 _SWINGS = 1.5  # of that, for a ping to withhold no more than the rare pulse
@@ -112,7 +112,7 @@ class Ceiling:
             calm_pole=calm_pole,
         )
 
-    def top_for(self, link: PhasorLink, amperes: float) -> float:
+    def level_for(self, link: PhasorLink, amperes: float) -> float:
         """The lowest that holds the voltage at this corner, with a sensor that reads high."""
         i1, d1 = link.carrying(self.voltage, amperes)
         return _ROOM * (1 + GAIN_ERROR) * i1 + self.span * min(d1, 1)
@@ -122,11 +122,11 @@ class Ceiling:
         return max(link.carrying(self.voltage, self.current).i1 for link in self.links)
 
     @cached_property
-    def top(self) -> float:
-        return max(self.idle_top, *(self.top_for(link, self.current) for link in self.links))
+    def level(self) -> float:
+        return max(self.idle_level, *(self.level_for(link, self.current) for link in self.links))
 
     @cached_property
-    def idle_top(self) -> float:
+    def idle_level(self) -> float:
         """The lowest at which a load that is sure to be found still gets the voltage."""
         found = []
         for link in self.links:
@@ -143,7 +143,7 @@ class Ceiling:
 
     @property
     def leeway(self) -> float:
-        """By how much the top of a ping must be higher, for it to hold the same mean of i1 as the ceiling."""
+        """By how much the ceiling of a ping must be higher, for it to hold the same mean of i1 as the law does."""
         return _LEEWAY * self.pulse + _SWINGS * max(map(self._swing, self.links))
 
     def _peaking(self, link: PhasorLink, volts: float, watts: float) -> float:
@@ -172,7 +172,7 @@ class Ceiling:
     @property
     def most_power(self) -> float:
         """That the primary draws for the full load."""
-        return self.received + self.loss(self.top) + self.secondary_loss
+        return self.received + self.loss(self.level) + self.secondary_loss
 
     @property
     def received(self) -> float:
@@ -200,27 +200,27 @@ class Ceiling:
 
     @property
     def _idle_density(self) -> float:
-        return min(max(link.idle_density(self.idle_top) for link in self.links), 1)
+        return min(max(link.idle_density(self.idle_level) for link in self.links), 1)
 
     @property
     def holding_time(self) -> float:
-        """From when i1 first comes near the top of a ping, until the supply current has shown a load that it feeds."""
-        creeping = (_FINDING_DENSITY + self._idle_density / 2) * creep_time(self.spec, self.idle_top)
+        """From when i1 first nears the ceiling of a ping, until the supply current has shown a load that it feeds."""
+        creeping = (_FINDING_DENSITY + self._idle_density / 2) * creep_time(self.spec, self.idle_level)
         # An empty output takes this long to hold as much energy as the tank can.
-        filling = math.sqrt(self.capacitance * self.spec.tank.L1) * self.idle_top / self.current
+        filling = math.sqrt(self.capacitance * self.spec.tank.L1) * self.idle_level / self.current
         return creeping + filling + self.spec.protection.slew_time / 2 + 3 * self.spec.transmitter.supply_sensor_time
 
     @property
     def ping_time(self) -> float:
-        creep = creep_time(self.spec, self.idle_top)
-        filling = math.sqrt(2 * self.idle_top / self.pulse * creep / step_rate(self.spec))
+        creep = creep_time(self.spec, self.idle_level)
+        filling = math.sqrt(2 * self.idle_level / self.pulse * creep / step_rate(self.spec))
         rising = filling + self._idle_density * creep / 2
         return self.spec.protection.precharge + max(rising, 1 / self.pole) + self.holding_time
 
     @property
     def ping_energy(self) -> float:
         """What the tank holds as a ping ends goes back into the supply."""
-        i1 = (self.idle_top - self.pulse / 2) / (1 - GAIN_ERROR)
+        i1 = (self.idle_level - self.pulse / 2) / (1 - GAIN_ERROR)
         loss = self.loss(i1) + self.switching_loss(i1)
         return loss * (self.holding_time + self.ping_time) / 2
 
@@ -229,17 +229,17 @@ class Ceiling:
         """The most volts that the receiver's coil gives for each ampere that is read."""
         return max(self.unloaded(link, 1) + link.drop for link in self.links)
 
-    def unloaded(self, link: PhasorLink, top: float) -> float:
+    def unloaded(self, link: PhasorLink, level: float) -> float:
         """The output after any number of pings into no load, with a sensor that reads low."""
-        return link.unloaded_voltage(top / (1 - GAIN_ERROR) / (1 - reading_ripple(self.spec)))
+        return link.unloaded_voltage(level / (1 - GAIN_ERROR) / (1 - reading_ripple(self.spec)))
 
-    def after_dump(self, link: PhasorLink, top: float) -> float:
+    def after_dump(self, link: PhasorLink, level: float) -> float:
         """The output once the full load has gone, and the ceiling has taken all of d1 away."""
         lag = 2 / self.pole + self.spec.transmitter.sensor_time + self.spec.protection.slew_time / 2
-        loaded = link.loaded_voltage(top / (1 - GAIN_ERROR))
+        loaded = link.loaded_voltage(level / (1 - GAIN_ERROR))
         overshoot = _OVERSHOOT * self.current * lag / self.capacitance
-        # With a small capacitor, i1 overruns its top first. The pulses stop, and the tank empties into the output.
-        i1, i2 = (top + self.above) / (1 - GAIN_ERROR), self.current / link.rectified
+        # With a small capacitor, i1 overruns its ceiling first. The pulses stop, and the tank empties into the output.
+        i1, i2 = (level + self.above) / (1 - GAIN_ERROR), self.current / link.rectified
         stopped = link.loaded_voltage(i1) + self.current * 2 * sensor_lag(self.spec) / self.capacitance
         stopped = math.sqrt(stopped**2 + (link.corner.L1 * i1**2 / 2 + link.corner.L2 * i2**2) / self.capacitance)
         return max(min(loaded + overshoot, stopped), loaded * self._peaking(link, loaded, self.light_load))
@@ -247,7 +247,7 @@ class Ceiling:
     @property
     def highest_output(self) -> float:
         """With no reports."""
-        return max(max(self.after_dump(link, self.top), self.unloaded(link, self.idle_top)) for link in self.links)
+        return max(max(self.after_dump(link, self.level), self.unloaded(link, self.idle_level)) for link in self.links)
 
     def quantised(self, levels: Levels) -> Self:
         """With the span that the gateware really has."""
@@ -257,13 +257,13 @@ class Ceiling:
         return sum(two_terms(FULL_DENSITY * levels.full_scale / (self.span * (1 << CODE_BITS))))
 
     def logic(
-        self, levels: Levels, top: float, reports: SupplyParameters | ChargerParameters | None
+        self, levels: Levels, level: float, reports: SupplyParameters | ChargerParameters | None
     ) -> CeilingParameters:
         return CeilingParameters(
             filter_shifts=filter_shifts(self.spec.regulator.sample_rate / self.pole),
             gain=self._gain(levels),
-            top=levels.code(top),
-            idle_top=levels.code(self.idle_top),
+            ceiling=levels.code(level),
+            idle_ceiling=levels.code(self.idle_level),
             most_drive=math.ceil(self.most_density * FULL_DENSITY / self._gain(levels)),
             reports=reports,
         )
@@ -272,9 +272,9 @@ class Ceiling:
         unit = levels.full_scale * math.sqrt(1 << SQUARE_SHIFT) / (1 << CODE_BITS)  # the i1 whose square reads 1
         gain = levels.supply_codes(LOSS_ROOM * self.loss(unit), supply_range(self.spec)[0])
         bits = max(math.ceil(4 - math.log2(gain)), 0)
-        crest, floor = self.idle_top + self.pulse / 2, self.switching_loss(self.idle_top)
+        peak, floor = self.idle_level + self.pulse / 2, self.switching_loss(self.idle_level)
         return levels.meter(
-            crest=crest,
+            peak=peak,
             floor=floor,
             light=self.light_load,
             loss_gain=gain_at_least(_ROUNDED_DOWN * gain * 2**bits),

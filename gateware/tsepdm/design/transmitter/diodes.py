@@ -30,7 +30,7 @@ _LEAST_INTERVAL = 1e-3  # the end of that key's range
 _CAPACITOR_STEP, _CAPACITOR_STEPS = 1.25, 40  # of the search for a cure
 # Empirical, and bounded by the random links of test_every_kind.py.
 _MOST_IDLE = 0.9  # of the full density
-_LEAST_PULSES = 1.5  # under the top of a ping
+_LEAST_PULSES = 1.5  # under the ceiling of a ping
 _WIDER_SPAN = 1.5
 _CALM_ROOM = 2.2  # a light load still damps a little
 _SLOWEST_RAMP, _SETTLING_LAGS = 2, 8  # time constants of the ceiling's filter
@@ -76,7 +76,7 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, Transm
     ceiling = Ceiling.of(spec)
     _check_ceiling(ceiling)
     room = TARGET_ROOM if asked.link else 1
-    levels = choose_levels(spec, room * ceiling.top, room**2 * ceiling.most_power)
+    levels = choose_levels(spec, room * ceiling.level, room**2 * ceiling.most_power)
     ceiling = ceiling.quantised(levels)
     link_current = max(link.rectified * link.fundamental / link.mutual_reactance for link in ceiling.links)
     scales, interval = choose_scales(asked, link_current), spec.transmitter.ping_interval
@@ -85,11 +85,11 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, Transm
 
     reports = (ChargerReports if battery else SupplyReports)(ceiling, scales) if asked.link else None
     if reports:
-        top, highest, unseen = reports.highest_top, reports.dump_peak, reports.unseen_peak
+        level, highest, unseen = reports.highest_level, reports.dump_peak, reports.unseen_peak
         settling += reports.settling_time + (asked.boot_time or 0)
         findings += _report_findings(reports)
     else:
-        top, highest, unseen = ceiling.top, ceiling.highest_output, 0.0
+        level, highest, unseen = ceiling.level, ceiling.highest_output, 0.0
         _check_window(asked, highest)
         if not spec.transmitter.is_given("ping_interval"):
             standby = _STANDBY * asked.voltage * ceiling.current
@@ -116,19 +116,19 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, Transm
     loop = reports.logic(levels) if reports else None
     holding = (reports or ceiling).holding_time
     transmitter = levels.transmitter(
-        ceiling.logic(levels, top, loop),
+        ceiling.logic(levels, level, loop),
         ceiling.meter(levels),
         ping=holding,
-        creep=creep_time(spec, ceiling.idle_top),
+        creep=creep_time(spec, ceiling.idle_level),
         ping_interval=interval,
         above=ceiling.above,
         leeway=ceiling.leeway if reports and not battery else 0,
         ping_time=ceiling.ping_time - ceiling.holding_time + holding,
-        ping_current=ceiling.idle_top,
+        ping_current=ceiling.idle_level,
         time_to_rest=interval * 2**REST_GROWTH_BITS,
-        ceiling=top,
+        ceiling=level,
         ceiling_span=ceiling.span,
-        least_load=ceiling.least_load(ceiling.idle_top),
+        least_load=ceiling.least_load(ceiling.idle_level),
         least_foreign_loss=reports.least_foreign_loss(levels, loop) if reports and loop else None,
     )
     return regulation, transmitter

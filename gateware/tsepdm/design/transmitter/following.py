@@ -98,7 +98,7 @@ def design_transmitter(spec: Spec, regulation: Regulation) -> TransmitterDesign:
             *(each.findings() for each in (ping, listening) if each),
         ),
         ping_time=waking_time or ping_time,
-        ping_current=ping.top if ping and ping.is_safe else None,
+        ping_current=ping.ceiling if ping and ping.is_safe else None,
         settling_time=regulation.settling_time / lowest + waking_time,
         time_to_rest=listening.time if listening else 0.0,
         reference_current=levels.full_scale / levels.code(levels.full_scale) * FULL_DENSITY / gain,

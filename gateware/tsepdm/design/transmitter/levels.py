@@ -14,8 +14,8 @@ from tsepdm.design.receiver.signal_path import GAIN_ERROR, SensorPath
 from tsepdm.design.transmitter.logic import (
     CREEP_BITS,
     CeilingParameters,
-    CrestParameters,
     FollowingParameters,
+    LimiterParameters,
     MeterParameters,
     TransmitterParameters,
 )
@@ -130,11 +130,11 @@ class Levels:
         return math.ceil(time * clock_of(self.spec) / (1 << self.tick_bits))
 
     def meter(
-        self, *, crest: float, floor: float, light: float = 0, loss_gain: int = 0, fraction_bits: int = 0
+        self, *, peak: float, floor: float, light: float = 0, loss_gain: int = 0, fraction_bits: int = 0
     ) -> MeterParameters:
-        """For a tank that rings at up to `crest` amperes, and takes `floor` watts beside its loss."""
+        """For a tank that rings at up to `peak` amperes, and takes `floor` watts beside its loss."""
         spec, supply = self.spec, supply_range(self.spec)[0]
-        stored = _STORED_ROOM * spec.tank.L1 * (1 + spec.tank.L_tolerance) * crest**2 / 2
+        stored = _STORED_ROOM * spec.tank.L1 * (1 + spec.tank.L_tolerance) * peak**2 / 2
         lag = spec.transmitter.supply_sensor_time + sensor_lag(spec)
         assert self.supply_scale
         filling = spec.load.capacitance * (_HIGHEST_OUTPUT * spec.regulator.voltage) ** 2 / (self.supply_scale * supply)
@@ -145,7 +145,7 @@ class Levels:
             light=round(self.supply_codes(light, supply)),
             stored=math.ceil(self.supply_codes(stored * spec.regulator.sample_rate, supply)),
             tail_samples=math.ceil(_TAIL_LAGS * lag * spec.regulator.sample_rate),
-            blind_pulses=math.ceil(crest / largest_pulse(spec) + lag * step_rate(spec)),
+            blind_pulses=math.ceil(peak / largest_pulse(spec) + lag * step_rate(spec)),
             pegged_samples=0 if spec.regulator.link else math.ceil(_SUPPLY_ROOM * filling * spec.regulator.sample_rate),
         )
 
@@ -163,7 +163,7 @@ class Levels:
         findings: Iterable[Finding] = (),
         **figures: Any,
     ) -> TransmitterDesign:
-        """The times and currents are those of `TransmitterParameters` and `CrestParameters`, in SI units."""
+        """The times and currents are those of `TransmitterParameters` and `LimiterParameters`, in SI units."""
         spec, asked = self.spec, self.spec.transmitter
         unseen_shift = max(math.ceil(math.log2(_UNSEEN_LAGS * sensor_lag(spec) * step_rate(spec))), 1)
         release = max(round(_RELEASE_BEATS / slowest_beat(spec.tank) * clock_of(spec)) >> CREEP_BITS, 2)
@@ -177,7 +177,7 @@ class Levels:
             still_ticks=self.ticks(self.still_time),
             ping_ticks=self.ticks(ping),
             rest_ticks=self.ticks(ping_interval),
-            crest=CrestParameters(
+            limiter=LimiterParameters(
                 pulse=self.code(largest_pulse(spec)),
                 unseen_shift=unseen_shift,
                 usual_shift=unseen_shift + _USUAL_BITS,
@@ -207,10 +207,10 @@ def largest_pulse(spec: Spec) -> float:
     return max(link.pulse for link in phasor_links(spec))
 
 
-def creep_time(spec: Spec, top: float) -> float:
-    """For a ping's density to creep from 0 to 1. A tuned primary is then at `top` before two pulses are ever unseen."""
+def creep_time(spec: Spec, ceiling: float) -> float:
+    """For a ping's density to creep from 0 to 1. A tuned primary then reaches `ceiling` with one pulse unseen."""
     unseen = max(sensor_lag(spec) * step_rate(spec), 2)
-    steps = _CREEP_ROOM * top / largest_pulse(spec) * unseen**2
+    steps = _CREEP_ROOM * ceiling / largest_pulse(spec) * unseen**2
     return max(steps / step_rate(spec), _RELEASE_BEATS / slowest_beat(spec.tank))
 
 

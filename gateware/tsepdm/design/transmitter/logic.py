@@ -27,7 +27,7 @@ SUPPLY_READING = 8
 MISFITS_TO_STOP = 5
 """After a start or a step of the load, fewer reports than this are too old to fit."""
 REPORTS_TO_RETRY = 40
-PATIENCE = 3
+MOST_UNANSWERED = 3
 """So many steps may go unanswered. A report is a mean over one interval and may be one late, so the third shows it."""
 REPORT_CLOCKS = 832
 """From a report until the transmitter has acted on it."""
@@ -45,7 +45,7 @@ class Activity(IntEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CrestParameters:
+class LimiterParameters:
     pulse: int
     """The most that one pulse adds to i1."""
     unseen_shift: int
@@ -53,9 +53,9 @@ class CrestParameters:
     usual_shift: int
     """The tank and its load are trusted to take the mean density of 2 to this power of steps."""
     above: int
-    """No ripple takes i1 this far above the top, so the load must have gone."""
+    """No ripple takes i1 this far above the ceiling, so the load must have gone."""
     leeway: int = 0
-    """By which the top is higher while a supply's reports show a light load."""
+    """By which the ceiling is higher while a supply's reports show a light load."""
     creep_clocks: int
     """For each step of the density in a ping."""
     release_clocks: int
@@ -113,9 +113,9 @@ class WakingParameters:
 
 @dataclass(frozen=True, kw_only=True)
 class PingParameters:
-    """A ping that keeps i1 under `top` until the receiver has shown that its logic runs, by shorting its coil."""
+    """A ping that keeps i1 under `ceiling` until the receiver has shown that its logic runs, by shorting its coil."""
 
-    top: int
+    ceiling: int
     density: int
     shorted: int
     """A filtered current up to this is that of a shorted receiver, or of an output that is still empty."""
@@ -154,9 +154,9 @@ class ReportParameters:
 
     fraction_bits: int
     start_gain: int
-    """From `vo_target` to a top that keeps even an unloaded output below that, at every corner."""
+    """From `vo_target` to a ceiling that keeps even an unloaded output below that, at every corner."""
     margin: int
-    """The top stays within this of what the drive needs, so that a load dump cannot lift the output far."""
+    """The ceiling stays within this of what the drive needs, so that a load dump cannot lift the output far."""
     band: int
     """An output within this many codes of its target needs no more power."""
     drop: int
@@ -177,7 +177,7 @@ class ReportParameters:
 
 @dataclass(frozen=True, kw_only=True)
 class SupplyParameters(ReportParameters):
-    """The reported voltage moves the top, and the reported current the limit of the drive."""
+    """The reported voltage moves the ceiling, and the reported current the limit of the drive."""
 
     voltage_gain: int
     current_gain: int
@@ -208,7 +208,7 @@ class ChargerParameters(ReportParameters):
     most_power: int
     waking_power: int
     seek_clocks: int
-    """The top rises by a code in so many clocks until the battery takes current."""
+    """The ceiling rises by a code in so many clocks until the battery takes current."""
     answer: int
     """A change of io by this much surely answers a step."""
     jump: int
@@ -219,14 +219,14 @@ class ChargerParameters(ReportParameters):
 
 @dataclass(frozen=True, kw_only=True)
 class CeilingParameters:
-    """The law for diodes: d1 falls from 1 to 0 over a `span` of i1 that ends at the top."""
+    """The law for diodes: d1 falls from 1 to 0 over a `span` of i1 that ends at the ceiling."""
 
     filter_shifts: tuple[int, int]
     gain: int
     """From the filtered headroom to d1."""
-    top: int
+    ceiling: int
     """With reports, this is the highest to which they can move it."""
-    idle_top: int
+    idle_ceiling: int
     """The same, while no load takes power."""
     most_drive: int
     """No more headroom than this is turned into d1."""
@@ -253,7 +253,7 @@ class TransmitterParameters:
     still_ticks: int
     ping_ticks: int
     rest_ticks: int
-    crest: CrestParameters
+    limiter: LimiterParameters
     meter: MeterParameters | None
     law: FollowingParameters | CeilingParameters
 

@@ -1,7 +1,7 @@
 """How a transmitter with no wire pings a regulating receiver, and wakes one whose logic runs from its own output.
 
-Until that logic runs, the receiver is a rectifier of diodes, and only a top on i1 bounds its output. The transmitter
-lifts that top once the receiver has shorted its coil for longer than an empty output could seem to.
+Until that logic runs, the receiver is a rectifier of diodes, and only a ceiling on i1 bounds its output. The
+transmitter lifts that ceiling once the receiver has shorted its coil for longer than an empty output could seem to.
 """
 
 import math
@@ -26,7 +26,7 @@ from tsepdm.spec.units import format_quantity
 
 # In pulses. Empirical, and bounded by the random links of test_every_kind.py.
 _SHORTED_RIPPLE = 0.6  # the mean i1 that the primary's own skips leave while the receiver is shorted
-_HELD_BELOW = 0.9  # how far the mean of i1 stays below a top that holds it
+_HELD_BELOW = 0.9  # how far the mean of i1 stays below a ceiling that holds it
 _ROOM = 1.15  # between two levels of i1 that are to be told apart
 _ENOUGH = 1.4  # beyond that
 # Lower and higher ones ring the tank. A simple fraction leaves i1 so still that the monitor would test its sensor.
@@ -40,14 +40,14 @@ _SAG_ROOM = 1.2  # after the lock, the receiver's loop has yet to rise
 
 @dataclass(frozen=True, kw_only=True)
 class Ping:
-    """In SI units, and with the meanings of `PingParameters`. Unless it `is_safe`, the ping has no top."""
+    """In SI units, and with the meanings of `PingParameters`. Unless it `is_safe`, the ping has no ceiling."""
 
     spec: Spec
     regulation: Regulation
     links: list[PhasorLink]
     lag: float
     """Of the filtered i1."""
-    top: float
+    ceiling: float
     density: float
     shorted: float
     least_power: float
@@ -61,8 +61,8 @@ class Ping:
         links, pulse, lowest = phasor_links(spec), largest_pulse(spec), regulation.tracking.lowest
         level = min(regulation.overvoltage, _HIGHEST_PING * regulation.voltage)
         crest = min((link.u2_per_volt * math.pi / 4 * level + link.drop) / link.mutual_reactance for link in links)
-        top = crest * (1 - GAIN_ERROR) * (1 - reading_ripple(spec))
-        held = (top - _HELD_BELOW * pulse) / _ROOM
+        ceiling = crest * (1 - GAIN_ERROR) * (1 - reading_ripple(spec))
+        held = (ceiling - _HELD_BELOW * pulse) / _ROOM
         # For each unit of d1: the i1 of a shorted receiver, and that behind the heaviest load that needs an OVP.
         idle = max(_shorted(spec, link).i1_amplitude for link in links)
         risen = RISEN * (1 - GAIN_ERROR) * min(link.carrying(regulation.overvoltage, 0).i1 for link in links)
@@ -88,7 +88,7 @@ class Ping:
             regulation=regulation,
             links=links,
             lag=lag,
-            top=top,
+            ceiling=ceiling,
             density=density,
             shorted=shorted,
             least_power=powers[0],
@@ -98,7 +98,7 @@ class Ping:
 
     @property
     def creep_time(self) -> float:
-        return max(creep_time(self.spec, self.top), self.spec.protection.soft_start) if self.is_safe else 0.0
+        return max(creep_time(self.spec, self.ceiling), self.spec.protection.soft_start) if self.is_safe else 0.0
 
     @property
     def pause(self) -> float:
@@ -122,7 +122,7 @@ class Ping:
     def loaded_output(self) -> float:
         """Of a receiver that boots, with the spec's load."""
         load = without_battery(Load.of(self.spec))
-        held = self.top / (1 + GAIN_ERROR) - _HELD_BELOW * largest_pulse(self.spec)
+        held = self.ceiling / (1 + GAIN_ERROR) - _HELD_BELOW * largest_pulse(self.spec)
         fed = (
             load.voltage_at(self.density * link.rectified * _shorted(self.spec, link).i2_amplitude)
             for link in self.links
@@ -150,7 +150,7 @@ class Ping:
             unsafe=levels.code(self._unsafe()),
         )
         return PingParameters(
-            top=levels.code(self.top),
+            ceiling=levels.code(self.ceiling),
             density=round(self.density * FULL_DENSITY),
             shorted=levels.code(self.shorted),
             pause_ticks=levels.ticks(self.pause) - 2,
@@ -160,8 +160,8 @@ class Ping:
 
     def meter(self, levels: Levels) -> MeterParameters:
         """In a ping, any power beyond the primary's own loss counts. Afterwards it must show that the output is up."""
-        meter = levels.meter(crest=self.top, floor=self.least_power, light=self.least_full_power - self.least_power)
-        own = levels.meter(crest=self.top, floor=2 * LOSS_ROOM * self.spec.tank.R1 * self.top**2 / 2)
+        meter = levels.meter(peak=self.ceiling, floor=self.least_power, light=self.least_full_power - self.least_power)
+        own = levels.meter(peak=self.ceiling, floor=2 * LOSS_ROOM * self.spec.tank.R1 * self.ceiling**2 / 2)
         return replace(meter, ping_floor=min(own.floor, meter.floor))
 
     def _unsafe(self) -> float:

@@ -16,11 +16,11 @@ from tsepdm.design.receiver.signal_path import GAIN_ERROR, Scales
 from tsepdm.design.receiver.supply import charge_logic
 from tsepdm.design.transmitter.ceiling import LOSS_ROOM, Ceiling
 from tsepdm.design.transmitter.levels import Levels, gain_at_least, gain_at_most
-from tsepdm.design.transmitter.logic import PATIENCE, ChargerParameters, ReportParameters, SupplyParameters
+from tsepdm.design.transmitter.logic import MOST_UNANSWERED, ChargerParameters, ReportParameters, SupplyParameters
 from tsepdm.spec.spec import clock_of, emptiest_battery, supply_range
 
 TARGET_ROOM = 1.08
-"""The top may rise this far above what the weakest corner needs."""
+"""The ceiling may rise this far above what the weakest corner needs."""
 REPORT_LAG = 2.6
 """Intervals from a change until a report has shown it whole."""
 
@@ -39,14 +39,14 @@ _LARGEST_ERROR, _DRAINED, _BAND = 0.6, 0.35, 0.02  # of the voltage
 _FIRST_CURRENT, _ANSWER = 0.92, 0.01  # of the current
 _LIGHT = 0.004, 0.4  # of the current
 _LOWEST_DRIVE = 0.012  # of the span
-_SLOWEST_DRAIN = 20  # intervals: with a longer R·C, the top would swing while the ceiling feeds a light load
+_SLOWEST_DRAIN = 20  # intervals: with a longer R·C, the ceiling would swing at a light load
 _RESISTIVE = 0.8  # of the loop's gain is left at full load, where the droop takes the rest
 _BEAT_PER_DRIVE, _LAGS_PER_DRIVE = 50, 10  # the drive's loop stays this far below the beat, and the sensor of ig
 _SEEK_LAGS = 4  # of that loop
 _SURELY_SOUGHT = 2  # times the least load
 _SOUGHT_PAST = 1.1  # of the voltage, before an output with no battery has shown as a load
 _MOST_POWER = 1.25  # of the full power
-_LEEWAY_SHARE = 0.25  # which a detuned primary's swing adds to its crest after a load dump
+_LEEWAY_SHARE = 0.25  # which a detuned primary's swing adds to its peak after a load dump
 _SURE_CODES = 3  # a true reading changes when the voltage moves by this much
 _SLACK = 0.03  # of the full power, for the ripple of its mean
 
@@ -67,23 +67,25 @@ class Reports:
         return _LOOP_GAIN * self.interval / (self.interval + _FRAME_TIME)
 
     @property
-    def first_top(self) -> float:
+    def first_level(self) -> float:
         return self.ceiling.voltage / self.ceiling.crest_per_ampere
 
-    def top_at(self, link: PhasorLink) -> float:
-        """Where the top stands at full load."""
-        return self.ceiling.top_for(link, self.ceiling.current)
+    def level_at(self, link: PhasorLink) -> float:
+        """Where the ceiling stands at full load."""
+        return self.ceiling.level_for(link, self.ceiling.current)
 
     @property
-    def highest_top(self) -> float:
+    def highest_level(self) -> float:
         ceiling = self.ceiling
-        return max(ceiling.idle_top + ceiling.span / 4, *(TARGET_ROOM * self.top_at(link) for link in ceiling.links))
+        return max(
+            ceiling.idle_level + ceiling.span / 4, *(TARGET_ROOM * self.level_at(link) for link in ceiling.links)
+        )
 
     @property
     def _unseen_loss(self) -> float:
         """The most that the receiver loses beyond its diodes, and that the link loses in switching."""
         ceiling = self.ceiling
-        return LOSS_ROOM * ceiling.secondary_loss + _SLACK * ceiling.most_power + ceiling.switching_loss(ceiling.top)
+        return LOSS_ROOM * ceiling.secondary_loss + _SLACK * ceiling.most_power + ceiling.switching_loss(ceiling.level)
 
     def least_foreign_loss(self, levels: Levels, logic: ReportParameters) -> float:
         """At full load and the highest supply, with every sensor off in the way that hides it."""
@@ -95,7 +97,7 @@ class Reports:
 
     def _reports_to_settle(self, gain: float) -> float:
         """The dead time makes an integrator a little quicker than its gain alone would."""
-        return FRAMES_TO_START + PATIENCE - math.log(_SETTLED) * max(1 - 1.5 * gain, 0.6) / gain
+        return FRAMES_TO_START + MOST_UNANSWERED - math.log(_SETTLED) * max(1 - 1.5 * gain, 0.6) / gain
 
     def _per_product(self, levels: Levels, supply: float) -> float:
         """Codes of ig for each unit of the reported product."""
@@ -105,7 +107,7 @@ class Reports:
         """With the loop's own `gains`, which then all have the same fraction bits."""
         ceiling, scales, spec = self.ceiling, self.scales, self.ceiling.spec
         asked, (lowest, highest) = spec.regulator, supply_range(spec)
-        start = self.first_top / ceiling.voltage * scales.voltage_full_scale / levels.full_scale
+        start = self.first_level / ceiling.voltage * scales.voltage_full_scale / levels.full_scale
         most = self._per_product(levels, lowest) * _BOTH_ERRORS
         least = self._per_product(levels, highest) / _BOTH_ERRORS
         bits = max(math.ceil(_GAIN_BITS - math.log2(min(start, least, *gains.values()))), 1)
@@ -138,12 +140,12 @@ class Reports:
 class SupplyReports(Reports):
     @property
     def _voltage_gain(self) -> float:
-        """Amperes of the top for each volt."""
+        """Amperes of the ceiling for each volt."""
         return self._paced / max(link.mutual_reactance / link.u2_per_volt for link in self.ceiling.links)
 
     @property
     def _paced(self) -> float:
-        """The output capacitor follows the top through the resistance that the span gives the link."""
+        """The output capacitor follows the ceiling through the resistance that the span gives the link."""
         ceiling = self.ceiling
         ohms = max(
             (link.mutual_reactance / link.rectified) ** 2 / 2 * ceiling.span / link.fundamental
@@ -153,21 +155,21 @@ class SupplyReports(Reports):
 
     @property
     def holding_time(self) -> float:
-        return self.ceiling.holding_time + (PATIENCE + 1) * self.interval
+        return self.ceiling.holding_time + (MOST_UNANSWERED + 1) * self.interval
 
     @property
     def settling_time(self) -> float:
         weakest = min(link.mutual_reactance / link.u2_per_volt for link in self.ceiling.links)
-        climb = (self.ceiling.top - self.first_top) / (self._voltage_gain * _LARGEST_ERROR * self.ceiling.voltage)
+        climb = (self.ceiling.level - self.first_level) / (self._voltage_gain * _LARGEST_ERROR * self.ceiling.voltage)
         return (climb + self._reports_to_settle(self._voltage_gain * weakest * _RESISTIVE)) * self.interval
 
     @property
     def lowest_voltage(self) -> float:
-        """When the full load comes to an output that had none. It drains that until it is found, and the top is low."""
+        """A full load that comes to an idle output drains it until it is found, and then meets a low ceiling."""
         ceiling, found = self.ceiling, []
         for link in ceiling.links:
             d1 = link.carrying(ceiling.voltage, ceiling.current).d1
-            found.append(link.loaded_voltage((self.first_top - ceiling.span * d1) / (1 + GAIN_ERROR)))
+            found.append(link.loaded_voltage((self.first_level - ceiling.span * d1) / (1 + GAIN_ERROR)))
         drained = ceiling.current * (ceiling.holding_time + 1 / ceiling.pole) / (ceiling.capacitance * ceiling.voltage)
         return max(min(*found, ceiling.voltage * math.exp(-drained)), 0)
 
@@ -175,14 +177,14 @@ class SupplyReports(Reports):
     def dump_peak(self) -> float:
         ceiling, found = self.ceiling, []
         for link in ceiling.links:
-            top = self.top_at(link) / _BOTH_ERRORS  # the reports take the sensor's error out
-            found += [ceiling.after_dump(link, top), ceiling.unloaded(link, top + _LEEWAY_SHARE * ceiling.leeway)]
+            level = self.level_at(link) / _BOTH_ERRORS  # the reports take the sensor's error out
+            found += [ceiling.after_dump(link, level), ceiling.unloaded(link, level + _LEEWAY_SHARE * ceiling.leeway)]
         return max(found)
 
     @property
     def unseen_peak(self) -> float:
         """If the reports stick at light load and the coils then come closer."""
-        return math.pi / 4 * self.ceiling.crest_per_ampere * self.ceiling.idle_top
+        return math.pi / 4 * self.ceiling.crest_per_ampere * self.ceiling.idle_level
 
     def logic(self, levels: Levels) -> SupplyParameters:
         ceiling, scales, span = self.ceiling, self.scales, levels.code(self.ceiling.span)
@@ -234,29 +236,29 @@ class ChargerReports(Reports):
 
     @property
     def holding_time(self) -> float:
-        return self.ceiling.holding_time + (PATIENCE + 1) * self.interval + 4 * _SEEK_LAGS * self._drive_time
+        return self.ceiling.holding_time + (MOST_UNANSWERED + 1) * self.interval + 4 * _SEEK_LAGS * self._drive_time
 
     @property
     def settling_time(self) -> float:
         lowest, highest = supply_range(self.ceiling.spec)
-        return (2 * PATIENCE + self._reports_to_settle(self._paced * lowest / highest)) * self.interval
+        return (2 * MOST_UNANSWERED + self._reports_to_settle(self._paced * lowest / highest)) * self.interval
 
-    def top_at(self, link: PhasorLink) -> float:
-        return super().top_at(link) + _MARGIN * self.ceiling.span
+    def level_at(self, link: PhasorLink) -> float:
+        return super().level_at(link) + _MARGIN * self.ceiling.span
 
     @property
     def dump_peak(self) -> float:
-        """When the battery is pulled, or when the top seeks one that is not there.
+        """When the battery is pulled, or when the ceiling seeks one that is not there.
 
         That search ends once the output capacitor takes a load's power. A small one never does.
         """
         ceiling, charge = self.ceiling, self.ceiling.capacitance * self.ceiling.voltage**2
-        if charge / (_SEEK_LAGS * self._drive_time) < _SURELY_SOUGHT * ceiling.least_load(ceiling.idle_top):
-            return max(ceiling.unloaded(link, ceiling.idle_top) for link in ceiling.links)
+        if charge / (_SEEK_LAGS * self._drive_time) < _SURELY_SOUGHT * ceiling.least_load(ceiling.idle_level):
+            return max(ceiling.unloaded(link, ceiling.idle_level) for link in ceiling.links)
         peaks = []
         for link in ceiling.links:
             found = _SOUGHT_PAST * (ceiling.voltage + link.drop) / link.mutual_reactance + ceiling.leeway
-            peaks.append(ceiling.after_dump(link, max(self.top_at(link), found + PATIENCE * ceiling.span / 4)))
+            peaks.append(ceiling.after_dump(link, max(self.level_at(link), found + MOST_UNANSWERED * ceiling.span / 4)))
         return max(peaks)
 
     unseen_peak = lowest_voltage = 0.0
@@ -272,7 +274,7 @@ class ChargerReports(Reports):
         }
         per_density = max(link.amperes_per_density(ceiling.voltage, ceiling.current) for link in ceiling.links)
         per_code = levels.supply_codes(per_density * (ceiling.voltage + drop), highest) / levels.code(ceiling.span)
-        seek = _SEEK_LAGS * self._drive_time * clock_of(spec) / levels.code(ceiling.idle_top)
+        seek = _SEEK_LAGS * self._drive_time * clock_of(spec) / levels.code(ceiling.idle_level)
         return ChargerParameters(
             **self._shared(levels, gains),
             drive_shift=max(round(math.log2(per_code * self._drive_time * spec.regulator.sample_rate)), 1),

@@ -7,9 +7,9 @@ from tsepdm.design.core import State
 from tsepdm.design.design import Design, regulator_of
 from tsepdm.design.receiver.logic import CODE_BITS, REPORT, REQUEST, REQUEST_SHIFT
 from tsepdm.design.transmitter.logic import Activity, FollowingParameters, TransmitterParameters
-from tsepdm.rtl.transmitter.crest import Creep, Crest
 from tsepdm.rtl.transmitter.diodes import CeilingLaw, ReportedLaw
 from tsepdm.rtl.transmitter.following import FollowingLaw
+from tsepdm.rtl.transmitter.limiter import Creep, Limiter
 from tsepdm.rtl.transmitter.meter import PowerMeter
 from tsepdm.rtl.transmitter.monitor import CurrentMonitor
 from tsepdm.rtl.transmitter.supervisor import Law, Supervisor
@@ -68,15 +68,15 @@ class TransmitterCore(RegulatingCore):
         m.d.sync += [clocks.eq(clocks + 1), tick.eq(clocks == 0)]
 
         m.submodules.monitor = monitor = CurrentMonitor(logic)
-        m.submodules.crest = crest = Crest(logic.crest)
-        m.submodules.creep = creep = Creep(logic.crest)
+        m.submodules.limiter = limiter = Limiter(logic.limiter)
+        m.submodules.creep = creep = Creep(logic.limiter)
         m.submodules.supervisor = supervisor = Supervisor(logic)
         m.submodules.law = law = self._law(m, logic, listener)
         connect(m, supervisor.phase, law.phase)
         connect(m, law.verdict, supervisor.verdict)
         phase, pulsed, samples_lost = supervisor.phase, core.step & core.pulse, Signal(name="samples_lost")
         stop, failed = monitor.too_high | monitor.stuck, samples_lost | monitor.failed
-        readers: list[CurrentMonitor | Crest | Law | PowerMeter] = [monitor, crest, law]
+        readers: list[CurrentMonitor | Limiter | Law | PowerMeter] = [monitor, limiter, law]
         if logic.meter:
             m.submodules.meter = meter = PowerMeter(logic.meter)
             connect(m, meter.power, law.power)
@@ -86,7 +86,7 @@ class TransmitterCore(RegulatingCore):
                 meter.pinging.eq(phase.pinging),
                 meter.pulsed.eq(pulsed),
                 meter.needs_more.eq(law.needs_more),
-                meter.overrun.eq(crest.overrun & phase.powering),
+                meter.overrun.eq(limiter.overrun & phase.powering),
             ]
             if self._probes:  # with no current in the tank, there is none from the supply either
                 m.d.comb += self.no_supply_reading.eq(meter.failed & ~failed)
@@ -101,24 +101,24 @@ class TransmitterCore(RegulatingCore):
             monitor.pulsed.eq(pulsed),
             monitor.listening.eq(law.listening),
             monitor.cleared.eq(core.fault_latch.cleared | core.faulted),
-            crest.top.eq(law.top),
-            crest.lenient.eq(law.lenient),
-            crest.step.eq(core.step),
-            crest.pulsed.eq(pulsed),
-            crest.pinging.eq(phase.pinging),
+            limiter.ceiling.eq(law.ceiling),
+            limiter.lenient.eq(law.lenient),
+            limiter.step.eq(core.step),
+            limiter.pulsed.eq(pulsed),
+            limiter.pinging.eq(phase.pinging),
             creep.pinging.eq(phase.pinging),
             creep.modulating.eq(law.modulating),
             creep.powering.eq(phase.powering),
-            creep.withhold.eq(crest.withhold),
+            creep.withhold.eq(limiter.withhold),
             creep.dropped.eq(core.dropped),
             creep.wanted.eq(law.d1),
             law.modulating.eq(core.state.matches(State.SOFT_START, State.RUN)),
             law.moved.eq(monitor.moved),
             law.creeping.eq(creep.creeping),
-            law.withheld.eq(crest.withhold),
+            law.withheld.eq(limiter.withhold),
             supervisor.allowed.eq(allowed & law.wanted & ~self.faulted & ~probing),
             supervisor.stop.eq(stop),
-            core.withhold.eq(crest.withhold | monitor.unproven | (monitor.doubt & phase.pinging)),
+            core.withhold.eq(limiter.withhold | monitor.unproven | (monitor.doubt & phase.pinging)),
             self.faulted.eq(core.faulted | samples_lost),
         ]
         working = Mux(phase.pinging, Activity.PINGING, Mux(phase.powering, Activity.POWERING, Activity.RESTING))

@@ -14,9 +14,9 @@ from tsepdm.rtl.transmitter.supervisor import Law
 
 
 class CeilingLaw(Law):
-    """d1 is in proportion to the filtered distance of i1 below the top, up to a limit. That starts from 0, softly.
+    """d1 is in proportion to the filtered distance of i1 below the ceiling, up to a limit. That starts from 0, softly.
 
-    With no load, diodes charge the output to the crest of their voltage, 4/π times as high. So the top is lower then.
+    With no load, diodes charge the output to the crest of their voltage, 4/π times as high, so the ceiling is lower.
     """
 
     def __init__(self, law: CeilingParameters) -> None:
@@ -31,13 +31,12 @@ class CeilingLaw(Law):
         m.d.comb += [
             self.verdict.found.eq(self.power.loaded),
             self.verdict.lost.eq(~self.power.loaded),
-            self.needs_more.eq(
-                self.power.loaded & slack[-1] & ~self.lenient
-            ),  # a light load would let the diodes raise the output
+            # A light load would let the diodes raise the output.
+            self.needs_more.eq(self.power.loaded & slack[-1] & ~self.lenient),
         ]
         m.d.sync += self.verdict.present.eq(self.creeping | is_there)  # an empty output takes little power at first
 
-        room = pipeline.capture("room", self.top - self.current.i1)
+        room = pipeline.capture("room", self.ceiling - self.current.i1)
         headroom = low_pass(m, pipeline, room, law.filter_shifts, self.phase.running & self.modulating)
         over = pipeline.subtract("over", headroom, Term(limit, 0))
         m.d.comb += slack.eq(over.value)
@@ -50,13 +49,13 @@ class CeilingLaw(Law):
         return m
 
     def _add_limits(self, m: Module, slack: Value) -> tuple[Value, Value]:
-        """Drives the top, and returns the limit of the drive, and whether a receiver is known to be there."""
-        m.d.sync += self.top.eq(Mux(self.phase.powering, self._law.top, self._law.idle_top))
+        """Drives the ceiling, and returns the limit of the drive, and whether a receiver is known to be there."""
+        m.d.sync += self.ceiling.eq(Mux(self.phase.powering, self._law.ceiling, self._law.idle_ceiling))
         return Const(self._law.most_drive), Const(0)
 
 
 class ReportedLaw(CeilingLaw):
-    """The receiver's reports move the top and the drive's limit.
+    """The receiver's reports move the ceiling and the drive's limit.
 
     `report` strobes when the `readings` are new. `linked`, `asks` and `requested` say what the wire has heard: any good
     report, the last one, and enough in a row. It is to run while power is requested, or while it is `waking` a silent
@@ -95,7 +94,7 @@ class ReportedLaw(CeilingLaw):
         ]
         m.d.sync += [
             # An input that changes while the loop works out a step can take it past its own cap.
-            self.top.eq(Mux(at_least(loop.top, self._law.top), self._law.top, loop.top)),
+            self.ceiling.eq(Mux(at_least(loop.ceiling, self._law.ceiling), self._law.ceiling, loop.ceiling)),
             has_targets.eq(self.readings.vo_target.any() & self.readings.io_limit.any()),
             loop.report.eq(self.report & spacing.done),
             loop.forget.eq(~(self.enabled & self.requested & has_targets)),
@@ -104,7 +103,7 @@ class ReportedLaw(CeilingLaw):
         return loop.limit, loop.present | is_booting
 
     def _add_waking(self, m: Module, logic: ReportParameters) -> Value:
-        """A silent receiver may be one whose logic has no supply yet, so it gets the first top for a part of the time.
+        """A silent receiver's logic may have no supply yet, so it gets the first ceiling for a part of the time.
 
         One that has just fallen silent waits for a part first, and one that says stop gets nothing. Returns whether a
         receiver has taken power in this part.

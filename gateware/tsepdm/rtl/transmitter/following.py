@@ -43,7 +43,7 @@ class FollowingLaw(Law):
             return pipeline.store(Signal(name=name), mean.value > level, mean).value
 
         d1 = self._density(pipeline, mean)
-        unbounded = self.phase.powering if law.ping else self.phase.running  # a ping has a top of its own
+        unbounded = self.phase.powering if law.ping else self.phase.running  # a ping has a ceiling of its own
         gone = self._lasted(m, "overload", unbounded & above("overloaded", law.overload), law.overload_ticks)
         if law.listening:
             loaded, charging = above("loaded", law.listening.light), above("charging", law.listening.charging)
@@ -53,7 +53,7 @@ class FollowingLaw(Law):
             gone |= self._ping(m, law.ping, above)
             d1 = Mux(self.phase.pinging, law.ping.density, Mux(self.needs_more, FULL_DENSITY, d1))
         else:
-            m.d.comb += [self.top.eq(NO_LIMIT), self.verdict.found.eq(self.phase.ping_is_over)]
+            m.d.comb += [self.ceiling.eq(NO_LIMIT), self.verdict.found.eq(self.phase.ping_is_over)]
         m.d.comb += self.d1.eq(d1)
         m.d.sync += self.verdict.absent.eq(gone)
         return m
@@ -76,7 +76,7 @@ class FollowingLaw(Law):
         """Until its logic runs, a receiver is only diodes, with no OVP. Returns whether the ping has failed."""
         phase, verdict, high = self.phase, self.verdict, above("high", ping.shorted)
         keeps_its_short = self._lasted(m, "pause", phase.pinging & ~high, ping.pause_ticks)
-        m.d.comb += self.top.eq(Mux(phase.pinging, ping.top, NO_LIMIT))
+        m.d.comb += self.ceiling.eq(Mux(phase.pinging, ping.ceiling, NO_LIMIT))
         m.d.comb += verdict.found.eq(keeps_its_short)
         if not ping.boot_ticks:  # or the logic may still come
             # The first pulses ring a shorted receiver, so a high i1 must last.

@@ -13,13 +13,13 @@ from tsepdm.design.receiver.logic import CODE_BITS, NO_LIMIT
 from tsepdm.design.transmitter.logic import (
     CREEP_BITS,
     MISFITS_TO_STOP,
-    PATIENCE,
+    MOST_UNANSWERED,
     REPORTS_TO_RETRY,
     REST_GROWTH_BITS,
     CeilingParameters,
     ChargerParameters,
-    CrestParameters,
     FollowingParameters,
+    LimiterParameters,
     MeterParameters,
     SupplyParameters,
     TransmitterParameters,
@@ -101,10 +101,10 @@ class MeterModel:
 
 
 @dataclass
-class CrestModel:
+class LimiterModel:
     """`unseen` is what the sensor does not show yet of the pulses, and `usual` is its mean, with bits of fraction."""
 
-    logic: CrestParameters
+    logic: LimiterParameters
     unseen: int = 0
     usual: int = 0
 
@@ -112,12 +112,12 @@ class CrestModel:
         self.usual += self.unseen - (self.usual >> self.logic.usual_shift)
         self.unseen += pulsed * self.logic.pulse - (self.unseen >> self.logic.unseen_shift)
 
-    def withholds(self, i1: int, top: int) -> bool:
+    def withholds(self, i1: int, ceiling: int) -> bool:
         """In a ping."""
-        return i1 + max(self.unseen - (self.usual >> self.logic.usual_shift) + self.logic.pulse, 1) > top
+        return i1 + max(self.unseen - (self.usual >> self.logic.usual_shift) + self.logic.pulse, 1) > ceiling
 
-    def is_overrun(self, i1: int, top: int) -> bool:
-        return i1 > top + self.logic.above
+    def is_overrun(self, i1: int, ceiling: int) -> bool:
+        return i1 > ceiling + self.logic.above
 
 
 @dataclass
@@ -148,15 +148,15 @@ class _LowPass:
 
 
 class CeilingModel:
-    """Of the `CeilingLaw`. The `top` and the `limit` are those for a load, unless they are set."""
+    """Of the `CeilingLaw`. The `ceiling` and the `limit` are those for a load, unless they are set."""
 
     def __init__(self, law: CeilingParameters) -> None:
         self._gain, self._filter = law.gain, _LowPass(law.filter_shifts)
-        self.top, self.limit, self.headroom = law.top, law.most_drive, 0
+        self.ceiling, self.limit, self.headroom = law.ceiling, law.most_drive, 0
 
     def density(self, i1: int) -> int:
         """The d1 that follows this sample."""
-        self.headroom = self._filter.step(self.top - i1)
+        self.headroom = self._filter.step(self.ceiling - i1)
         return min(self._gain * max(min(self.headroom, self.limit), 0), FULL_DENSITY)
 
 
@@ -173,9 +173,9 @@ class FollowerModel:
         return FULL_DENSITY if self._full or not law.skips else max(law.gain * mean, law.lowest)
 
 
-def first_top(law: CeilingParameters, vo_target: int) -> int:
+def first_ceiling(law: CeilingParameters, vo_target: int) -> int:
     assert law.reports
-    return min(law.reports.start_gain * vo_target >> law.reports.fraction_bits, law.idle_top)
+    return min(law.reports.start_gain * vo_target >> law.reports.fraction_bits, law.idle_ceiling)
 
 
 def first_limit(law: CeilingParameters, io_limit: int) -> int:
@@ -214,12 +214,12 @@ class _Reading:
 
 
 @dataclass
-class _Patience:
+class _StepBudget:
     unanswered: int = 0
 
     def allows(self, *, answered: bool) -> bool:
         self.unanswered *= not answered
-        return self.unanswered < PATIENCE
+        return self.unanswered < MOST_UNANSWERED
 
 
 @dataclass
@@ -263,47 +263,47 @@ class SupplyModel(_ReportModel):
         self.restart(0, 0)
 
     def restart(self, vo_target: int, io_limit: int) -> None:
-        self.top: Number = first_top(self.law, vo_target)
+        self.ceiling: Number = first_ceiling(self.law, vo_target)
         self.limit: Number = first_limit(self.law, io_limit)
-        self._patience, self.present, self.lightly_loaded, self.limiting = _Patience(), False, False, False
+        self._budget, self.present, self.lightly_loaded, self.limiting = _StepBudget(), False, False, False
 
     def report(self, report: Report) -> None:
         law, logic, unit = self.law, self._logic, Fraction(1, 1 << self._logic.fraction_bits)
         misfit, low, is_held = self._misfit(report), report.shortfall > logic.band, report.slack < 0
         error = clip_to_bits(report.shortfall, logic.error_bits)
         moved = bool(self.voltage.move(report.vo, Fraction(abs(error), 8 if report.loaded else 64)))
-        patient = self._patience.allows(answered=moved)
+        may_step = self._budget.allows(answered=moved)
 
         step = min(logic.voltage_gain * unit * error, Fraction(logic.margin - report.slack, 2))
-        highest, eases = law.top if report.loaded else law.idle_top, step < 0 and report.loaded
-        if eases or (patient and (step < 0 or not misfit)):
-            self._patience.unanswered += not eases and self.top + step <= highest
-            self.top = _within(self.top + step, first_top(law, report.vo_target), highest)
+        highest, eases = law.ceiling if report.loaded else law.idle_ceiling, step < 0 and report.loaded
+        if eases or (may_step and (step < 0 or not misfit)):
+            self._budget.unanswered += not eases and self.ceiling + step <= highest
+            self.ceiling = _within(self.ceiling + step, first_ceiling(law, report.vo_target), highest)
         if report.spare < 0 or (report.loaded and not misfit and not is_held):
             limit = self.limit + logic.current_gain * unit * report.spare
             self.limit = _within(limit, logic.lowest_drive, law.most_drive)
 
         filling = self._output.move(report.vo, logic.filling)
-        self._judge(misfit, storing=filling, sticks=low and is_held and report.loaded and not patient, moved=moved)
+        self._judge(misfit, storing=filling, sticks=low and is_held and report.loaded and not may_step, moved=moved)
         self.present = report.shortfall < logic.drained or filling > 0
         self.lightly_loaded = logic.light[0] <= report.io < logic.light[1] and report.shortfall >= -4 * logic.band
         self.limiting = report.loaded and low and not is_held and report.io_limit != NO_LIMIT
 
 
 class ChargerModel(_ReportModel):
-    """`asked` is the power that the `limit` of the drive follows. Between reports, the RTL also moves the `top`."""
+    """`asked` is the power that the `limit` of the drive follows. Between reports, the RTL also moves the `ceiling`."""
 
     def __init__(self, law: CeilingParameters, logic: ChargerParameters) -> None:
         super().__init__(law)
         self._logic, self._current = logic, _Reading()
-        self.top, self.limit = 0, Fraction(0)
+        self.ceiling, self.limit = 0, Fraction(0)
         self._reports, self._reading, self._is_unreported = 0, (0, 0), False
         self._has_flowed = False
         self.restart(0, 0)
 
     def restart(self, vo_target: int, io_limit: int) -> None:
         self.asked: Number = 0
-        self._for_power, self._for_top, self._rising, self.limiting = _Patience(), _Patience(), True, False
+        self._for_power, self._for_ceiling, self._rising, self.limiting = _StepBudget(), _StepBudget(), True, False
 
     @property
     def wanted(self) -> bool:
@@ -317,9 +317,9 @@ class ChargerModel(_ReportModel):
         self._reports, self._is_unreported = 0, self._is_unreported or not self.mistrusted
 
     def sample(self, surplus: int, *, is_held: bool) -> None:
-        """While the top holds the power back, the limit seeks none."""
+        """While the ceiling holds the power back, the limit seeks none."""
         limit = self.limit + Fraction(math.floor(self.asked) * (not is_held) - surplus, 1 << self._logic.drive_shift)
-        if self._reports < PATIENCE or self._is_unreported:
+        if self._reports < MOST_UNANSWERED or self._is_unreported:
             self.limit = Fraction(0)
         elif 0 <= limit < self.law.most_drive:
             self.limit = limit
@@ -331,12 +331,15 @@ class ChargerModel(_ReportModel):
         differs, flows = self._reading != (report.io, report.vo % 4), report.io >= logic.answer
         self._reports, self._reading = self._reports + 1, (report.io, report.vo % 4)
         self._has_flowed |= flows
-        self._is_unreported &= not (self._reports >= PATIENCE and not flows and (self._has_flowed or differs))
+        self._is_unreported &= not (self._reports >= MOST_UNANSWERED and not flows and (self._has_flowed or differs))
 
         lack = self._received(report.vo, report.io_limit) - self._received(report.vo, report.io)
         for_current, for_voltage = logic.current_gain * unit * lack, logic.voltage_gain * unit * report.shortfall
-        step, patient = min(for_current, for_voltage), self._for_power.allows(answered=bool(current) or not self.wanted)
-        if step < 0 or (patient and ((self._rising and current >= 0) or not misfit)):
+        step, may_step = (
+            min(for_current, for_voltage),
+            self._for_power.allows(answered=bool(current) or not self.wanted),
+        )
+        if step < 0 or (may_step and ((self._rising and current >= 0) or not misfit)):
             self._for_power.unanswered += step >= 0
             carried = min(self.asked, report.sent + 2 * logic.least_power)
             if 4 * report.spare + report.io_limit < 0:
@@ -344,11 +347,11 @@ class ChargerModel(_ReportModel):
             self.asked = _floor(_within(carried + step, 0, logic.most_power), 2)
 
         is_held = report.slack < logic.margin // 4
-        top = self.top + (law.span // 4 if is_held else Fraction(logic.margin - report.slack, 2))
-        may_lift = self._for_top.allows(answered=moved or logic.is_stiff)
-        if report.loaded and (0 <= top < self.top or (may_lift and self.top <= top <= law.top)):
-            self._for_top.unanswered += top >= self.top
-            self.top = math.floor(top)
+        ceiling = self.ceiling + (law.span // 4 if is_held else Fraction(logic.margin - report.slack, 2))
+        may_lift = self._for_ceiling.allows(answered=moved or logic.is_stiff)
+        if report.loaded and (0 <= ceiling < self.ceiling or (may_lift and self.ceiling <= ceiling <= law.ceiling)):
+            self._for_ceiling.unanswered += ceiling >= self.ceiling
+            self.ceiling = math.floor(ceiling)
 
         self._judge(misfit, storing=current, sticks=report.loaded and is_held and not may_lift, moved=moved)
         self.mistrusted |= self.voltage.change > logic.jump and report.loaded and misfit <= 0 and current < 0

@@ -1,4 +1,4 @@
-"""From the receiver's reports to the top of i1 and the limit of the drive, as far as those reports can be believed.
+"""From the receiver's reports to the ceiling of i1 and the limit of the drive, as far as those reports can be believed.
 
 Either may always fall. It rises only while the reports fit the power that is sent, and answer its last steps.
 """
@@ -12,7 +12,7 @@ from amaranth.lib.wiring import In, Out
 from tsepdm.design.receiver.logic import CODE_BITS
 from tsepdm.design.transmitter.logic import (
     MISFITS_TO_STOP,
-    PATIENCE,
+    MOST_UNANSWERED,
     REPORTS_TO_RETRY,
     CeilingParameters,
     ChargerParameters,
@@ -78,7 +78,7 @@ class ReportLoop(wiring.Component):
     withheld: In(1)
     waking: In(1)
     forget: In(1)
-    top: Out(CODE_BITS)
+    ceiling: Out(CODE_BITS)
     limit: Out(CODE_BITS)
     wanted: Out(1, init=1)
     present: Out(1)
@@ -117,7 +117,9 @@ class ReportLoop(wiring.Component):
             too_much=serial.less("too_much", serial.add("sent_at_most", sent, logic.least_slack), least).value,
         )
         start = pipeline.scale("start", Term(readings.vo_target, 0), logic.start_gain).value[logic.fraction_bits :]
-        self._regulate(m, report, pipeline.follow("first_top", _at_most(start, self._law.idle_top), shortfall).value)
+        self._regulate(
+            m, report, pipeline.follow("first_ceiling", _at_most(start, self._law.idle_ceiling), shortfall).value
+        )
 
         if logic.charge:
             charge_end = ChargeEnd(logic.charge)
@@ -130,7 +132,7 @@ class ReportLoop(wiring.Component):
             ]
         return m
 
-    def _regulate(self, m: Module, report: _Report, first_top: Value) -> None:
+    def _regulate(self, m: Module, report: _Report, first_ceiling: Value) -> None:
         raise NotImplementedError
 
     def _mean_power(self, m: Module) -> Value:
@@ -154,9 +156,9 @@ class ReportLoop(wiring.Component):
             m.d.sync += anchor.eq(reading)
         return _Movement(change, rose, fell)
 
-    def _patience(self, m: Module, name: str, *, answered: Value, stepped: Value) -> Value:
+    def _budget(self, m: Module, name: str, *, answered: Value, stepped: Value) -> Value:
         """Whether another step may be taken. Each one uses some of it up, and an answer brings it all back."""
-        unanswered = Signal(PATIENCE, name=f"{name}_unanswered")  # a bit for each step
+        unanswered = Signal(MOST_UNANSWERED, name=f"{name}_unanswered")  # a bit for each step
         with m.If(self._fresh):
             m.d.sync += unanswered.eq(0)
         with m.Elif(self._done & answered):
@@ -201,15 +203,18 @@ def _at_most(value: Value, most: int) -> Value:
 
 
 class SupplyLoop(ReportLoop):
-    """The top integrates the voltage's error, and the limit of the drive the current's."""
+    """The ceiling integrates the voltage's error, and the limit of the drive the current's."""
 
     def __init__(self, law: CeilingParameters, logic: SupplyParameters) -> None:
         self._logic = logic
         super().__init__(law, logic)
 
-    def _regulate(self, m: Module, report: _Report, first_top: Value) -> None:
+    def _regulate(self, m: Module, report: _Report, first_ceiling: Value) -> None:
         law, logic, serial, bits = self._law, self._logic, self._serial, self._logic.fraction_bits
-        top, limit = Signal(CODE_BITS + bits, name="top"), Signal(law.most_drive.bit_length() + bits, name="limit")
+        ceiling, limit = (
+            Signal(CODE_BITS + bits, name="ceiling"),
+            Signal(law.most_drive.bit_length() + bits, name="limit"),
+        )
         fits = ~report.too_little & ~report.too_much
         low = serial.less("low", logic.band, report.shortfall).value
         high = serial.less("high", report.shortfall, -4 * logic.band).value
@@ -219,25 +224,25 @@ class SupplyLoop(ReportLoop):
         largest = 1 << logic.error_bits - 1
         error = serial.within("error", report.shortfall, -largest, largest - 1)
         size = serial.greater("size", error, serial.subtract("negated", 0, error))
-        # With no load, only the crests of i1 raise the output, and it answers far more slowly.
+        # With no load, only the peaks of i1 raise the output, and it answers far more slowly.
         answer = serial.choose("answer", Term(report.loaded, 0), size.halved(3), size.halved(6))
         voltage = self._movement(m, "vo", self.readings.vo, answer)
         for_voltage = serial.scale("for_voltage", error, logic.voltage_gain, bits)
         step = serial.lesser("step", for_voltage, serial.subtract("tracking", logic.margin, report.slack).halved())
-        total = serial.add("top_total", serial.read("old_top", top, fraction_bits=bits), step)
-        highest = serial.either("highest", report.loaded, law.top, law.idle_top)
+        total = serial.add("ceiling_total", serial.read("old_ceiling", ceiling, fraction_bits=bits), step)
+        highest = serial.either("highest", report.loaded, law.ceiling, law.idle_ceiling)
         falls, capped = serial.less("falls", step, 0).value, serial.less("capped", highest, total)
-        new_top = serial.choose(
-            "new_top", capped, highest, serial.greater("lifted", total, serial.read("floor", first_top))
+        new_ceiling = serial.choose(
+            "new_ceiling", capped, highest, serial.greater("lifted", total, serial.read("floor", first_ceiling))
         )
         moves, stepped = Signal(name="moves"), Signal(name="stepped")
-        patient = self._patience(m, "top", answered=voltage.rose | voltage.fell, stepped=stepped)
-        # With no load, nothing answers a lower top, and it would wind down until the next load found too little.
+        may_step = self._budget(m, "ceiling", answered=voltage.rose | voltage.fell, stepped=stepped)
+        # With no load, nothing answers a lower ceiling, and it would wind down until the next load found too little.
         m.d.comb += [
-            moves.eq(Mux(falls, report.loaded | patient, fits & patient)),
+            moves.eq(Mux(falls, report.loaded | may_step, fits & may_step)),
             stepped.eq(moves & ~capped.value & ~(falls & report.loaded)),
         ]
-        self._integrate(m, top, new_top, moves, bits)
+        self._integrate(m, ceiling, new_ceiling, moves, bits)
 
         for_current = serial.scale("for_current", report.spare, logic.current_gain, bits)
         total = serial.add("limit_total", serial.read("old_limit", limit, fraction_bits=bits), for_current)
@@ -251,7 +256,7 @@ class SupplyLoop(ReportLoop):
             m,
             misfit=~fits,
             excused=(report.too_little & output.rose) | (report.too_much & output.fell),
-            sticks=low & ceiling_rules & report.loaded & ~patient,
+            sticks=low & ceiling_rules & report.loaded & ~may_step,
             voltage=voltage,
         )
         with m.If(self._done):
@@ -263,17 +268,17 @@ class SupplyLoop(ReportLoop):
         first_limit = Pipeline(m, self.report).scale("first", Term(self.readings.io_limit, 0), logic.first_drive_gain)
         with m.If(self._fresh):
             m.d.sync += [
-                top.eq(first_top << bits),
+                ceiling.eq(first_ceiling << bits),
                 limit.eq(_at_most(first_limit.value[bits:], law.most_drive) << bits),
             ]
             m.d.sync += [self.present.eq(0), self.lightly_loaded.eq(0), self.status.limiting.eq(0)]
-        m.d.comb += [self.top.eq(top[bits:]), self.limit.eq(limit[bits:])]
+        m.d.comb += [self.ceiling.eq(ceiling[bits:]), self.limit.eq(limit[bits:])]
 
 
 class ChargerLoop(ReportLoop):
     """The reports move the power that is asked for, and the limit of the drive follows that from the supply current.
 
-    The top seeks the battery, and then stays just above i1. After a load has gone it seeks again only once the
+    The ceiling seeks the battery, and then stays just above i1. After a load has gone it seeks again only once the
     reports have shown that, so reports that stick cannot have it pump up an output whose battery has gone.
     """
 
@@ -281,7 +286,7 @@ class ChargerLoop(ReportLoop):
         self._logic, self._waits = logic, Signal(name="waits")
         super().__init__(law, logic)
 
-    def _regulate(self, m: Module, report: _Report, first_top: Value) -> None:
+    def _regulate(self, m: Module, report: _Report, first_ceiling: Value) -> None:
         law, logic, serial, bits = self._law, self._logic, self._serial, self._logic.fraction_bits
         asked = Signal(CODE_BITS + 2, name="asked")  # with two bits of fraction
         voltage = self._movement(m, "vo", self.readings.vo, _LEAST_MOVE)
@@ -309,24 +314,24 @@ class ChargerLoop(ReportLoop):
         base = serial.choose("kept", excess, base.halved(), base)
         new_power = serial.within("new_power", serial.add("power_total", base, step), 0, logic.most_power)
         falls, rises = serial.less("falls", step, 0).value, Signal(name="rises")
-        patient = self._patience(m, "power", answered=current.rose | current.fell | ~enough, stepped=rises)
-        m.d.comb += rises.eq(~falls & patient & (fits | (rising & ~current.fell)))
+        may_step = self._budget(m, "power", answered=current.rose | current.fell | ~enough, stepped=rises)
+        m.d.comb += rises.eq(~falls & may_step & (fits | (rising & ~current.fell)))
         self._integrate(m, asked, new_power, falls | rises, 2)
 
         ceiling_rules = serial.less("ceiling_rules", report.slack, logic.margin // 4)
         tracking = serial.subtract("tracking", logic.margin, report.slack).halved()
-        top_step = serial.choose("top_step", ceiling_rules, law.span // 4, tracking)
-        total = serial.add("top_total", serial.read("old_top", self.top), top_step)
-        capped, lifts = serial.less("capped", law.top, total), Signal(name="lifts")
+        ceiling_step = serial.choose("ceiling_step", ceiling_rules, law.span // 4, tracking)
+        total = serial.add("ceiling_total", serial.read("old_ceiling", self.ceiling), ceiling_step)
+        capped, lifts = serial.less("capped", law.ceiling, total), Signal(name="lifts")
         answered = voltage.rose | voltage.fell | logic.is_stiff
-        may_lift, top_falls = (
-            self._patience(m, "top", answered=answered, stepped=lifts),
-            serial.less("top_falls", top_step, 0),
+        may_lift, ceiling_falls = (
+            self._budget(m, "ceiling", answered=answered, stepped=lifts),
+            serial.less("ceiling_falls", ceiling_step, 0),
         )
-        m.d.comb += lifts.eq(report.loaded & may_lift & ~top_falls.value & ~capped.value)
-        # If the load has gone since the report came, this would undo the drop of the top.
-        self._integrate(m, self.top, total, self.power.loaded & (lifts | (report.loaded & top_falls.value)), 0)
-        self._seek(m, first_top)
+        m.d.comb += lifts.eq(report.loaded & may_lift & ~ceiling_falls.value & ~capped.value)
+        # If the load has gone since the report came, this would undo the drop of the ceiling.
+        self._integrate(m, self.ceiling, total, self.power.loaded & (lifts | (report.loaded & ceiling_falls.value)), 0)
+        self._seek(m, first_ceiling)
 
         self._judge(
             m,
@@ -350,15 +355,15 @@ class ChargerLoop(ReportLoop):
         self._follow(m, Mux(self.waking, logic.waking_power, asked[2:]))
 
     def _is_held(self) -> Value:
-        """Whether the top holds the power back."""
+        """Whether the ceiling holds the power back."""
         return self.slack[-1] | self.withheld
 
-    def _seek(self, m: Module, first_top: Value) -> None:
+    def _seek(self, m: Module, first_ceiling: Value) -> None:
         m.submodules.pace = pace = Countdown(self._logic.seek_clocks)
         reading = Cat(self.readings.io, self.readings.vo[:2])  # enough of it to see that it is alive
         before = Signal(len(reading))
         differs = Signal()
-        m.submodules.older = older = Countdown(PATIENCE + 1)  # the reports that are from before the load went
+        m.submodules.older = older = Countdown(MOST_UNANSWERED + 1)  # the reports that are from before the load went
         unreported = Signal()
         was_loaded = Signal()
         lift = Signal(CODE_BITS)
@@ -368,7 +373,7 @@ class ChargerLoop(ReportLoop):
         has_flowed = Signal()
         is_reported = older.done & ~load_goes & ~flows & (has_flowed | differs)
         may_seek = self.phase.pinging & ~self._waits & ~self.waking
-        seeks = pace.done & may_seek & self._is_held() & ~at_least(self.top, self._law.idle_top)
+        seeks = pace.done & may_seek & self._is_held() & ~at_least(self.ceiling, self._law.idle_ceiling)
         m.d.comb += [pace.restart.eq(pace.done), older.restart.eq(load_goes), older.enable.eq(self.report)]
         m.d.sync += [
             before.eq(reading),
@@ -382,9 +387,9 @@ class ChargerLoop(ReportLoop):
             lift.eq(Mux(self.power.loaded & ~was_loaded, self._law.span // 4, seeks)),
         ]
         with m.If(restarts):
-            m.d.sync += self.top.eq(first_top)
+            m.d.sync += self.ceiling.eq(first_ceiling)
         with m.Elif(lift.any()):
-            m.d.sync += self.top.eq(self.top + lift)
+            m.d.sync += self.ceiling.eq(self.ceiling + lift)
 
     def _follow(self, m: Module, asked: Value) -> None:
         most, shift, pipeline = self._law.most_drive, self._logic.drive_shift, Pipeline(m, self.sample)
@@ -395,7 +400,7 @@ class ChargerLoop(ReportLoop):
         total = pipeline.follow("limit_total", limit + error.value, error)
         at_most = pipeline.follow("at_most", at_least(total.value[shift:-1], most), total)
         pipeline.store(limit, total.value, at_most, when=~total.value[-1] & ~at_most.value)
-        # It would wind up while the top may not seek, and the battery would then get all of that at once.
+        # It would wind up while the ceiling may not seek, and the battery would then get all of that at once.
         with m.If(~self.phase.running | self._waits):
             m.d.sync += limit.eq(0)
         m.d.comb += self.limit.eq(limit[shift:])

@@ -21,10 +21,10 @@ VERDICT = wiring.Signature({"found": Out(1), "lost": Out(1), "present": Out(1), 
 
 
 class Law(wiring.Component):
-    """Chooses `d1`, the `top` that i1 is kept under, and the `verdict`. The bridge runs only while it is `wanted`.
+    """Chooses `d1`, the `ceiling` that i1 is kept under, and the `verdict`. The bridge runs only while it is `wanted`.
 
-    `moved` and `listening` are those of the `CurrentMonitor`, `withheld` is that of the `Crest`, and
-    `creeping` that of the `Creep`. `needs_more` is for the `PowerMeter`, and `lenient` for the `Crest`.
+    `moved` and `listening` are those of the `CurrentMonitor`, `withheld` is that of the `Limiter`, and
+    `creeping` that of the `Creep`. `needs_more` is for the `PowerMeter`, and `lenient` for the `Limiter`.
     """
 
     current: In(CURRENT)
@@ -36,7 +36,7 @@ class Law(wiring.Component):
     withheld: In(1)
     creeping: In(1)
     d1: Out(DENSITY_BITS)
-    top: Out(CODE_BITS)
+    ceiling: Out(CODE_BITS)
     verdict: Out(VERDICT)
     wanted: Out(1, init=1)
     listening: Out(1)

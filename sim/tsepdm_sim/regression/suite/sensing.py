@@ -23,7 +23,7 @@ from tsepdm.design.receiver.logic import (
 from tsepdm.design.transmitter.logic import (
     CREEP_BITS,
     MISFITS_TO_STOP,
-    PATIENCE,
+    MOST_UNANSWERED,
     REPORT_CLOCKS,
     SUPPLY_READING,
     Activity,
@@ -31,7 +31,7 @@ from tsepdm.design.transmitter.logic import (
     ChargerParameters,
     FollowingParameters,
 )
-from tsepdm.rtl.transmitter.model import CeilingModel, FollowerModel, first_limit, first_top, own_loss
+from tsepdm.rtl.transmitter.model import CeilingModel, FollowerModel, first_ceiling, first_limit, own_loss
 from tsepdm.spec.roles import role_of
 from tsepdm_sim.cosim.scenario import Scenario
 from tsepdm_sim.experiments.regulator import ADC_NOISE
@@ -138,7 +138,7 @@ class _Link:
     @property
     def ping(self) -> int:
         """Its time runs once the density has crept up."""
-        return self.logic.ping_ticks * self.tick + (self.logic.crest.creep_clocks << CREEP_BITS)
+        return self.logic.ping_ticks * self.tick + (self.logic.limiter.creep_clocks << CREEP_BITS)
 
     async def power(self) -> "_Link":
         await self.start()
@@ -171,18 +171,18 @@ def _law(link: _Link) -> Any:
 
 @bench_test
 async def transmitter_pings(bench: Bench) -> None:
-    """With no load or no sign of life, and no room for a pulse under the top: it sends none, and rests.
+    """With no load or no sign of life, and no room for a pulse under the ceiling: it sends none, and rests.
 
-    The next ping has begun to send pulses when i1 reaches the top.
+    The next ping has begun to send pulses when i1 reaches the ceiling.
     """
     link = _Link(bench)
     usual_vo = link.vo
     if isinstance(law := _law(link), CeilingParameters):
-        top = law.idle_top
+        ceiling = law.idle_ceiling
         link.unload()
     else:
-        top = law.ping.top
-    link.i1 = top - link.logic.crest.pulse // 2
+        ceiling = law.ping.ceiling
+    link.i1 = ceiling - link.logic.limiter.pulse // 2
     await link.start()
     bench.primary.enable.value = 0
     await bench.clocks(4 * link.sample)  # the first one leaps up from the reset's 0
@@ -190,19 +190,19 @@ async def transmitter_pings(bench: Bench) -> None:
     pulses, activities = link.count_pulses(), bench.watch(bench.primary.activity)
     await link.reach(Activity.PINGING)
     await link.reach(Activity.RESTING, link.ping)
-    assert not pulses, "it sends a pulse that could take i1 past the top"
+    assert not pulses, "it sends a pulse that could take i1 past the ceiling"
     assert len(activities) == 2, "it powers with no receiver"
     link.i1, link.vo = 0, usual_vo
     await link.assert_whole_rest(activities[-1][0])
 
     link.ig = max(link.ig, SUPPLY_READING)
     for level in (1, 0) * 4:
-        await bench.until(link.core.pulse, level, link.ping + PATIENCE * link.interval, "the pulses of a ping")
-    await link.glide(top + link.logic.crest.leeway)
+        await bench.until(link.core.pulse, level, link.ping + MOST_UNANSWERED * link.interval, "the pulses of a ping")
+    await link.glide(ceiling + link.logic.limiter.leeway)
     await bench.clocks(link.sample + 6 * bench.half_period)
     pulses.clear()
     await bench.clocks(link.logic.still_ticks * link.tick)
-    assert not pulses, "it goes on sending pulses with i1 at the top"
+    assert not pulses, "it goes on sending pulses with i1 at the ceiling"
 
 
 @bench_test
@@ -240,7 +240,7 @@ async def transmitter_dead_i1(bench: Bench) -> None:
     assert len(pulses) == 2, f"it sends {len(pulses) // 2} pulses that its sensor does not show"
     link.ripple = ripple
     await link.reach(Activity.POWERING, link.logic.rest_ticks * link.tick + link.ping)
-    await bench.until(link.core.pulse, 1, link.ping + PATIENCE * link.interval, "a pulse")
+    await bench.until(link.core.pulse, 1, link.ping + MOST_UNANSWERED * link.interval, "a pulse")
     await bench.clocks(link.logic.still_ticks * link.tick)
     link.ripple, densities = 0, bench.watch(link.core.d1)
     await link.reach(Activity.SENSOR_FAILED, 3 * link.logic.still_ticks * link.tick)
@@ -254,7 +254,7 @@ async def transmitter_dead_ig(bench: Bench) -> None:
     assert link.logic.meter
     link.ig, pulses, activities = 0, link.count_pulses(), bench.watch(link.core.activity)
     await link.start()
-    await link.reach(Activity.SENSOR_FAILED, link.ping + PATIENCE * link.interval)
+    await link.reach(Activity.SENSOR_FAILED, link.ping + MOST_UNANSWERED * link.interval)
     link.assert_is(Activity.SENSOR_FAILED, "with no supply current")
     assert len(pulses) <= 2 * link.logic.meter.blind_pulses, f"it sends {len(pulses) // 2} pulses that ig does not show"
     assert Activity.POWERING not in dict(activities).values(), "it powers with no supply current"
@@ -294,11 +294,14 @@ async def transmitter_model(bench: Bench) -> None:
     else:
         model = CeilingModel(law)
         if law.reports:
-            model.top, model.limit = first_top(law, link.regulator.vo_target), first_limit(law, link.regulator.io_limit)
-        levels = [max(model.top - law.span - 40, 0), model.top - model.limit // 2, model.top + link.ripple]
+            model.ceiling, model.limit = (
+                first_ceiling(law, link.regulator.vo_target),
+                first_limit(law, link.regulator.io_limit),
+            )
+        levels = [max(model.ceiling - law.span - 40, 0), model.ceiling - model.limit // 2, model.ceiling + link.ripple]
         warm_up, wait, ends = levels[0], 0, {0, min(law.gain * model.limit, FULL_DENSITY)}
 
-    stretch, wait = _SETTLING << max(law.filter_shifts), wait + (logic.crest.release_clocks << CREEP_BITS)
+    stretch, wait = _SETTLING << max(law.filter_shifts), wait + (logic.limiter.release_clocks << CREEP_BITS)
     unchecked = max(_FORGETTING << max(law.filter_shifts), wait // LOOP_CLOCKS)
     i1, densities = 0, set()
     for number, level in enumerate([warm_up] * unchecked + np.repeat(levels, stretch).tolist()):
@@ -314,18 +317,18 @@ async def transmitter_model(bench: Bench) -> None:
 
 @bench_test
 async def transmitter_unloaded(bench: Bench) -> None:
-    """Into diodes, it goes back to a ping as soon as i1 overruns the top, and its first rest after a load is brief."""
+    """Into diodes, it goes back to a ping once i1 overruns the ceiling, and its first rest after a load is brief."""
     link = await _Link(bench).power()
     law, logic = _law(link), link.logic
-    if link.is_clear_of_stop(overrun := law.top + logic.crest.leeway + logic.crest.above + 1):
+    if link.is_clear_of_stop(overrun := law.ceiling + logic.limiter.leeway + logic.limiter.above + 1):
         link.unreported = NO_LIMIT
         await link.glide(overrun)
         await bench.clocks(2 * link.sample)
-        link.assert_is(Activity.PINGING, "with i1 far above its top")
-    await link.glide(law.idle_top)
+        link.assert_is(Activity.PINGING, "with i1 far above its ceiling")
+    await link.glide(law.idle_ceiling)
     link.unload()
     assert logic.meter
-    draining = logic.meter.stored / (logic.meter.floor + (1 - _TRUE_LOSS) * own_loss(logic.meter, law.idle_top))
+    draining = logic.meter.stored / (logic.meter.floor + (1 - _TRUE_LOSS) * own_loss(logic.meter, law.idle_ceiling))
     await link.reach(Activity.RESTING, link.ping + draining * link.sample)
     idle = bench.now
     await link.reach(Activity.PINGING, link.ping)

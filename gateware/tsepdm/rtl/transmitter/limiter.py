@@ -1,4 +1,4 @@
-"""How a ping keeps the crest of i1 under a top: by a density that creeps up to it, and by withholding pulses."""
+"""How a ping keeps the peak of i1 under a ceiling: by a density that creeps up to it, and by withholding pulses."""
 
 from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import wiring
@@ -6,14 +6,14 @@ from amaranth.lib.wiring import In, Out
 
 from tsepdm.design.loop_filter import DENSITY_BITS
 from tsepdm.design.receiver.logic import CODE_BITS
-from tsepdm.design.transmitter.logic import CREEP_BITS, CrestParameters
+from tsepdm.design.transmitter.logic import CREEP_BITS, LimiterParameters
 from tsepdm.rtl.pipeline import Pipeline, Term, at_least
 from tsepdm.rtl.primitives import Countdown
 from tsepdm.rtl.transmitter.monitor import CURRENT
 
 
-class Crest(wiring.Component):
-    """Says to `withhold` the next pulse if it could take i1 past `top`. It is `overrun` when i1 is far past that.
+class Limiter(wiring.Component):
+    """Says to `withhold` the next pulse if it could take i1 past `ceiling`. It is `overrun` when i1 is far past that.
 
     The sensor lags, so this adds the pulses that it cannot show yet. Their usual number is left out of that sum: a load
     or a detuned tank takes those without a rise of i1. Only a ping withholds pulses: under load, that rings the tank.
@@ -22,7 +22,7 @@ class Crest(wiring.Component):
     """
 
     current: In(CURRENT)
-    top: In(CODE_BITS)
+    ceiling: In(CODE_BITS)
     step: In(1)
     pulsed: In(1)
     pinging: In(1)
@@ -30,7 +30,7 @@ class Crest(wiring.Component):
     withhold: Out(1)
     overrun: Out(1)
 
-    def __init__(self, logic: CrestParameters) -> None:
+    def __init__(self, logic: LimiterParameters) -> None:
         self._logic = logic
         super().__init__()
 
@@ -38,12 +38,12 @@ class Crest(wiring.Component):
         m = Module()
         logic, pipeline = self._logic, Pipeline(m, self.step)
         room = Signal(signed(CODE_BITS + 1))
-        top = self.top
+        ceiling = self.ceiling
         if logic.leeway:
-            top = Signal(CODE_BITS, name="lenient_top")
-            m.d.sync += top.eq(self.top + Mux(self.lenient, logic.leeway, 0))
+            ceiling = Signal(CODE_BITS, name="lenient_ceiling")
+            m.d.sync += ceiling.eq(self.ceiling + Mux(self.lenient, logic.leeway, 0))
         with m.If(self.current.sample):
-            m.d.sync += room.eq(top - self.current.i1)
+            m.d.sync += room.eq(ceiling - self.current.i1)
 
         unseen = Signal(range((logic.pulse + 1 << logic.unseen_shift) + 1))
         usual = Signal(len(unseen) + logic.usual_shift)
@@ -54,7 +54,7 @@ class Crest(wiring.Component):
 
         fall = pipeline.follow("fall", ~(excess.value + (logic.pulse - 1)), excess)  # of the room: -(excess + pulse)
         m.d.sync += [
-            # Just after a heavy load, the usual number is so large that it would excuse a pulse above the top.
+            # Just after a heavy load, the usual number is so large that it would excuse a pulse above the ceiling.
             self.withhold.eq(self.pinging & (room[-1] | ~room.any() | (room + fall.value)[-1])),
             self.overrun.eq(room[-1] & at_least(~room[:-1], logic.above)),
         ]
@@ -66,7 +66,7 @@ class Creep(wiring.Component):
 
     The limit rises slowly until pulses are to be withheld, and falls for each one that is `dropped`. A detuned primary
     with no load then holds its current by itself. Any quick feedback would make that current swing. It is
-    `creeping` until i1 first comes near its top, or the limit reaches 1.
+    `creeping` until i1 first comes near its ceiling, or the limit reaches 1.
     """
 
     wanted: In(DENSITY_BITS)
@@ -78,7 +78,7 @@ class Creep(wiring.Component):
     creeping: Out(1, init=1)
     d1: Out(DENSITY_BITS)
 
-    def __init__(self, logic: CrestParameters) -> None:
+    def __init__(self, logic: LimiterParameters) -> None:
         self._logic = logic
         super().__init__()
 
