@@ -172,8 +172,7 @@ def test_a_constant_power_starts_and_is_held(primary):
     assert np.abs(after(output, 20e-3)["vo"] / 50 - 1).max() < 0.005
 
 
-@extended
-@pytest.mark.parametrize("hysteresis", [0, 0.1])
+@pytest.mark.parametrize("hysteresis", [0, pytest.param(0.1, marks=extended)])
 def test_a_receiver_that_has_left_its_dock_does_not_ring_from_its_battery(hysteresis):
     design = design_with(spec=TANKS / "robot-dock.toml")
     simulation, output = run(design, "70ms", true_k="ramp:0.22:0:30ms:35ms", comparator_hysteresis=hysteresis)

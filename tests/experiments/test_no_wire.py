@@ -214,9 +214,9 @@ def test_other_links_do_the_same_in_proportion(name):
     limits = [design.to_dict()[f"current_limit{n}"] for n in (1, 2)]
     for k in (tank.k_min, tank.k_max):
         run = simulate(
-            design, noisy(true_k=k, load_resistance=Profile.pulse(2.86 * heavy, heavy, 0.03, 0.045)), time=0.06
+            design, noisy(true_k=k, load_resistance=Profile.pulse(2.86 * heavy, heavy, 0.05, 0.065)), time=0.08
         )
-        assert after(run, 0.025)["vo"] == pytest.approx(voltage, rel=0.08)
+        assert after(run, 0.045)["vo"] == pytest.approx(voltage, rel=0.08)
         assert run.output["vo"][-200:].mean() == pytest.approx(voltage, rel=0.005)
         for load, time in ((heavy, 2e-3), (7 * heavy, 50e-3)):
             lift = f"ramp:{k}:0:30ms:{0.03 + time}:0.11:0.112"
@@ -258,4 +258,4 @@ def test_chargers_of_every_size_work_with_no_wire(seed):
         run = simulate(design, noisy(true_k=0, events=events), time=ping)
         assert run.final_state("primary") == 0 and not run.tripped
     run = simulate(design, noisy(battery=1.004 * asked.voltage), time=1.1 * (ping + design.transmitter.time_to_rest))
-    assert activities(run)[-1] == Activity.RESTING and not run.tripped
+    assert activities(run)[:3] == [Activity.PINGING, Activity.POWERING, Activity.RESTING] and not run.tripped

@@ -20,8 +20,8 @@ DROPS_ITS_LOAD = (*CONVERTER, 'protection.accept=["step-drops-load"]')
 def test_the_command_refuses_and_prints_the_run_that_failed(tsepdm):
     keys = [word for each in DROPS_ITS_LOAD for word in ("--set", each)]
     ran = tsepdm("build", SUPPLY, *keys, "--board", "icebreaker", "--side", "secondary")
-    assert ran.status == 2 and "danger (fails-load-step)" in ran.err and '["fails-load-step", "step-drops-load"]' in ran.err
-    assert not list(Path().rglob("*.bin"))
+    assert ran.status == 2 and "danger (fails-load-step)" in ran.err
+    assert '["fails-load-step", "step-drops-load"]' in ran.err and not list(Path().rglob("*.bin"))
     (command,) = [line for line in ran.err.splitlines() if "tsepdm simulate" in line]
     repeated = tsepdm(*shlex.split(command.replace("\\", "/"))[1:], "--json")
     assert repeated.status == 0 and "--load-power pulse:150:0" in command

@@ -119,23 +119,26 @@ def watch(case: Case, run: WatchedRun, usual: Look | None) -> StressCase:
     answered = max(changed, times.onsets[START_UP]) + times.reaction + 1.5 * step
     allowed, point = _time_to_recover(design, case) if usual else 0.0, design.operating_point
     run.until(changed)
+    overloaded = 0.0  # in all, since an excess may begin late or come and go
     while run.time < MAX_SIMULATED_TIME:
         before, now = run.now, run.until(run.time + step)
         elapsed, undone = run.time - changed + step / 2, _undone_duty(case, run)
         rising = now.voltage - before.voltage > RISING * point.output_voltage
         drift = max(abs(now.i1 - before.i1) / point.i1_amplitude, abs(now.i2 - before.i2) / point.i2_amplitude)
         is_away = usual is not None and not _is_back(case, run, usual)
+        is_overloaded = now.current > limits.get("load_current", math.inf) and not case.fault.beyond
+        overloaded += step * is_overloaded
         if is_away and not _is_latched(run):
-            patience = allowed
+            time_out = allowed
         elif rising:
-            patience = _MOST_WATCHES * times.watch
+            time_out = _MOST_WATCHES * times.watch
         elif undone and case.fault.must == Duty.DISBELIEVE:
-            patience = max(times.watch, regulator_of(design).settling_time)
-        elif now.current > limits.get("load_current", math.inf) and not case.fault.beyond:
-            patience = OVERLOAD_TIME
+            time_out = max(times.watch, regulator_of(design).settling_time)
+        elif is_overloaded:
+            time_out = elapsed + OVERLOAD_TIME - overloaded
         else:
-            patience = times.watch if undone or drift > _DRIFT or run.time < answered else 0
-        if elapsed >= patience:
+            time_out = times.watch if undone or drift > _DRIFT or run.time < answered else 0
+        if elapsed >= time_out:
             break
     simulation, ended = run.result(case.name, 4 * step)
     reason = _why_a_person_is_needed(case, run, simulation, came_back=not is_away) if usual else None

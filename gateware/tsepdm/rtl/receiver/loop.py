@@ -305,14 +305,16 @@ class LoopGate(wiring.Component):
         m.d.sync += was_resting.eq(self.resting)
         connect(m, flipped(self.readings), flipped(self.taken))
         gives_up: Value = self.resting
+        is_deserted = Signal()
         if self._logic.relock_samples:
             m.submodules.relock = relock = Countdown(self._logic.relock_samples + 1)
             charges = Signal()
             m.d.sync += charges.eq(readings.sample & ~was_resting & readings.io[_CHARGING_BITS:].any())
             m.d.comb += [relock.restart.eq(self.idle | charges), relock.enable.eq(readings.sample & was_resting)]
             m.d.comb += self.taken.sample.eq(readings.sample & (self.idle | ~was_resting))
-            gives_up = self.stopped | (was_resting & relock.done)
-        wakes = readings.sample & ~self.resting & self._may_start(m, was_resting)
+            m.d.comb += is_deserted.eq(was_resting & relock.done)
+            gives_up = self.stopped | is_deserted
+        wakes = readings.sample & ~self.resting & self._may_start(m, was_resting, is_deserted)
         with m.FSM():
             with m.State("IDLE"):  # The loop holds d2 at 0, and only watches the voltage.
                 m.d.comb += self.idle.eq(1)
@@ -323,12 +325,12 @@ class LoopGate(wiring.Component):
                     m.next = "IDLE"
         return m
 
-    def _may_start(self, m: Module, was_resting: Value) -> Value:
+    def _may_start(self, m: Module, was_resting: Value, is_deserted: Value) -> Value:
         """It waits out the primary's soft start. A loop that lags behind a rising d1 passes a battery's limit.
 
         An empty output would reach its target just as d1 nears 1, where the rings of two sides add up. An output that
         is still up has a load to feed, and does not wait. But for a ping that wait is the sign of life, so there only a
-        brief loss of lock, which is no new ping, is spared it.
+        brief loss of lock, which is no new ping, is spared it. A receiver that `is_deserted` always waits.
         """
         logic, readings = self._logic, self.readings
         if not logic.hold_off_samples:
@@ -339,7 +341,8 @@ class LoopGate(wiring.Component):
         if logic.brief_samples:
             lowest, drained = logic.drained
             m.submodules.gap = gap = Countdown(logic.brief_samples + 1)
-            m.d.comb += [gap.restart.eq(~was_resting), gap.enable.eq(readings.sample), hold_off.restart.eq(gap.done)]
+            m.d.comb += [gap.restart.eq(~was_resting), gap.enable.eq(readings.sample)]
+            m.d.comb += hold_off.restart.eq(gap.done | is_deserted)
             with m.If(readings.sample):
                 m.d.sync += cannot_wait.eq(at_least(readings.vo, lowest) & ~at_least(readings.vo, drained))
         elif not logic.loop.band_bits:
