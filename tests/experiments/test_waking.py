@@ -40,7 +40,7 @@ def test_it_wakes_and_then_regulates(k, load):
 @pytest.mark.parametrize("load", [5, 11, pytest.param(7, marks=extended), pytest.param(10, marks=extended)])
 def test_a_load_that_keeps_taking_the_logic_down_gets_no_over_voltage(load):
     """At 11 Ω the logic boots, and is reset by the short with which it locks."""
-    run = simulate(booting(), noisy(true_k=0.12, load_resistance=load), time="160ms")
+    run = simulate(booting("load.capacitance=47uF"), noisy(true_k=0.12, load_resistance=load), time="160ms")
     assert run.figures.output_voltage_peak < 45 and not run.tripped
 
 

@@ -75,11 +75,11 @@ def test_two_half_bridges_need_a_higher_trip_level_in_the_receiver():
     chosen, low = regulated(*half), regulated(*half, "protection.current_limit2=11A")
     assert chosen.spec.protection.current_limit2 == 13 and not cures(chosen)
     assert cures(low) == ["protection.current_limit2=13A"]
-    assert most_i2(low, "further slowly") > 1.15 and most_i2(chosen, "further slowly") < 1.05
+    assert most_i2(low, "slowly") > 1.15 and most_i2(chosen, "slowly") < 1.05
 
 
-@extended
-def test_with_tolerances_the_capacitor_must_also_have_room_after_a_load_dump():
-    small, usual = (design_with(*each, spec=TANKS / "tolerant.toml") for each in (["load.capacitance=47uF"], []))
+@pytest.mark.parametrize("name", [pytest.param("wireless", marks=slow), pytest.param("tolerant", marks=extended)])
+def test_the_capacitor_must_also_have_room_after_a_load_dump(name):
+    small, usual = (design_with(*each, spec=TANKS / f"{name}.toml") for each in (["load.capacitance=47uF"], []))
     assert cures(small)[0].startswith("load.capacitance") and not cures(usual)
-    assert most_i2(small) > 1.15 and most_i2(usual) < 1.05
+    assert most_i2(small, "switched off") > 2 and most_i2(usual, "switched off") < 1.05

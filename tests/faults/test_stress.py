@@ -179,7 +179,7 @@ def test_without_the_guard_it_exits_1_and_shows_the_150_volts(tsepdm):
     [
         ({"ends": True}, lambda at: {"true_k": at.step(at.k, 0)}, "it is not regulating"),
         ({"must": Duty.WAIT}, lambda at: {"events": [at.event("fault1")]}, "the primary trips"),
-        ({"must": Duty.STOP}, lambda at: {}, "the transmitter drives on"),
+        ({"must": Duty.STOP}, lambda at: {"events": [at.event("clear1")]}, "the transmitter drives on"),
     ],
 )
 def test_a_duty_that_is_not_done_breaks_the_case(rule, changes, words, monkeypatch):

@@ -15,11 +15,12 @@ from tsepdm.design.core import CoreDesign
 from tsepdm.design.cures import rounded_up, two_digits
 from tsepdm.design.loop_filter import FULL_DENSITY
 from tsepdm.design.modulator import modulate
+from tsepdm.design.receiver.advice import PEAK_SHARE
 from tsepdm.design.receiver.signal_path import GAIN_ERROR
 from tsepdm.spec.findings import Finding
 from tsepdm.spec.roles import role_of
 from tsepdm.spec.sections import SIDES
-from tsepdm.spec.spec import Spec, bridge_kind, coupling_range, current_limits, has_ranges, has_tolerances
+from tsepdm.spec.spec import Spec, bridge_kind, coupling_range, current_limits, has_ranges
 from tsepdm.spec.units import format_quantity
 
 # Empirical: a default level over the worst steady current. Bounded by
@@ -34,6 +35,9 @@ _TRIP_ROOM = 1.1
 # test_the_default_trip_level_of_a_small_i1_is_within_the_reach_of_its_ring and
 # test_two_half_bridges_need_a_higher_trip_level_in_the_receiver.
 _SURE_RING, _SURE_RING_OF_HALF_BRIDGES = 1.1, 0.85
+# Empirical: i2 fades while i1 rings up, so its mean is a little over half of the trip level. Bounded by
+# test_the_capacitor_must_also_have_room_after_a_load_dump.
+_FADING = 0.55
 _CAPACITOR_ROOM = 1.2  # empirical, bounded from below by test_design_warns_where_it_cannot_and_the_cure_works
 # Empirical: the secondary's own skips add to the ring of a start. Bounded from below by
 # test_a_start_that_trips_is_foreseen_with_limits_that_do.
@@ -155,11 +159,11 @@ def parting_findings(
     elif role_of(spec, "secondary").guards and spec.load.battery is None:
         # i1 rings by the energy that the open receiver takes, over i2 and the coils' mean inductance.
         energy = stop * limit2 * math.sqrt(spec.tank.L1 * spec.tank.L2)
-        voltage, dump_peak = voltage / (1 - GAIN_ERROR), dump_peak / (1 - GAIN_ERROR)
-        # A detuned primary's idle current drifts with k, which sounds like a load. So a sensing transmitter drives on
-        # into an output that the loss of its load has already lifted.
-        if stop_current and has_tolerances(spec):
-            energy += spec.load.capacitance * (dump_peak**2 - voltage**2) / 2
+        lifted = (voltage + PEAK_SHARE * (dump_peak - voltage)) / (1 - GAIN_ERROR)
+        voltage /= 1 - GAIN_ERROR
+        # With no wire, the primary drives on into an output that the loss of its load has already lifted.
+        if not role_of(spec, "primary").wired:
+            energy = max(energy, _FADING * energy + spec.load.capacitance * (lifted**2 - voltage**2) / 2)
         needed = 2 * energy / (overvoltage**2 - voltage**2)
         if spec.load.capacitance < needed:
             yield Finding(_PARTING, _PARTING_PROBLEM, {"load.capacitance": rounded_up(_CAPACITOR_ROOM * needed)})

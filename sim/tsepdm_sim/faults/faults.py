@@ -10,6 +10,7 @@ from tsepdm.circuit.tank import nominal_beat
 from tsepdm.design.core import beat_density
 from tsepdm.design.design import regulator_of
 from tsepdm.design.live import LiveRange
+from tsepdm.design.receiver.signal_path import GAIN_ERROR
 from tsepdm.spec.roles import SideRole, is_regulated, role_of
 from tsepdm.spec.sections import COUPLING, NOTCH
 from tsepdm.spec.spec import coupling_range, switched_sides
@@ -173,8 +174,10 @@ def _of_the_load(design: Design) -> Iterator[Fault]:
         yield stuck("battery pulled", "battery_off")
         yield replace(passing("battery pulled for a while", "battery_off", "a while"), ordinary=True)
     else:  # with nothing to drain the output, the guard holds its short however far i2 rises
-        name = "load switched off, and coils gone slowly"
-        yield Fault(name, lambda at: at.opened() | {"true_k": at.ramp(at.k, 0)}, (RUNNING,))
+        name, low = "load switched off, and coils gone slowly", dict[str, float]()
+        if role_of(design.spec, "secondary").regulates:  # a sensor that reads low leaves the least room under the OVP
+            low["vo_sense_error"] = rounded(-GAIN_ERROR * regulator_of(design).voltage)
+        yield Fault(name, lambda at: at.opened() | low | {"true_k": at.ramp(at.k, 0)}, (RUNNING,))
     if load.power:
         too_much = rounded(2 * design.operating_point.output_power, 2)
         yield everyday("power drawn stops for a while", lambda at: {"load_power": at.pulse(at.power, 0)})

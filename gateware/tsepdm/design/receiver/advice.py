@@ -41,7 +41,7 @@ _RIPPLE_ROOM = 1.2
 
 # The integrator takes a part of d2 away too. With its zero at a 12th of the crossover, a second-order loop peaks at
 # 0.851 of what the proportional term alone would allow. The loop's lag adds to that, so a cure does not count on it.
-_PEAK_SHARE = 0.86
+PEAK_SHARE = 0.86
 
 _SKIPPING_DENSITIES = (0.0, 0.3, 0.6)  # at which the currents are looked at
 _ATTEMPTS = 5  # at a capacitor, each of which aims at the whole cure
@@ -240,7 +240,7 @@ class LoadDump:
         return max(self.d2, _LIGHTEST_DUMP) / tuned.loop.proportional
 
     def peak(self, tuned: Tuned) -> float:
-        return (self.voltage + _PEAK_SHARE * self.rise(tuned)) / (1 - GAIN_ERROR)
+        return (self.voltage + PEAK_SHARE * self.rise(tuned)) / (1 - GAIN_ERROR)
 
     def _cure(self, capacitance: float, tuned: Tuned) -> Cure:
         usual = USUAL_OVERVOLTAGE * self.voltage
