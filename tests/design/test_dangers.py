@@ -128,11 +128,12 @@ def test_one_cure_gives_all_that_a_converter_behind_diodes_needs():
 
 
 @pytest.mark.slow
-def test_two_dangers_of_one_capacitor_name_one_value():
+def test_two_dangers_of_one_capacitor_each_name_a_value_that_cures_both():
     """With this trip level, the capacitor that cures the load dump is still too small for coils that part."""
     keys = "load.capacitance=120uF", "protection.current_limit2=36A"
-    first, second = design_with(*keys, spec=LINKS / "regulated" / "parting.toml").dangers
-    assert codes([first, second]) == {"load-dump-trips", "parting-coils"} and first.cure == second.cure
+    design = design_with(*keys, spec=LINKS / "regulated" / "parting.toml")
+    assert codes(design.dangers) == {"load-dump-trips", "parting-coils"}
+    assert not any(make_design(override_spec(design.spec, each.cure)).dangers for each in design.dangers)
 
 
 def test_what_a_design_chose_is_chosen_anew_by_the_next():

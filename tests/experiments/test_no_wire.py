@@ -17,7 +17,8 @@ noisy = partial(Scenario, adc_noise=1.5)
 
 
 def wireless(*overrides):
-    return design_with(*overrides, spec=TANKS / "wireless.toml")
+    """With a smaller capacitor than the example's, it has started within 6 ms, and its output moves further."""
+    return design_with("load.capacitance=47uF", *overrides, spec=TANKS / "wireless.toml")
 
 
 def hasty():
@@ -184,6 +185,13 @@ def test_a_detuned_primary_with_no_receiver_rests(coil, capacitor, most):
 def test_a_primary_that_its_receiver_leaves_detuned_rests():
     run = simulate(wireless(), noisy(true_k="ramp:0.15:0:8ms:10ms", true_L1=0.9 * wireless().spec.tank.L1), time="14ms")
     assert activities(run)[-2:] == [Activity.POWERING, Activity.RESTING]
+
+
+def test_the_ring_of_a_coarse_link_does_not_end_its_first_ping():
+    design = make_design(random_charger(4))
+    for k in np.linspace(design.spec.tank.k_min, design.spec.tank.k_max, 13):
+        run = simulate(design, noisy(true_k=k), time=design.transmitter.ping_time)
+        assert activities(run) == [Activity.PINGING, Activity.POWERING], k
 
 
 @extended

@@ -120,11 +120,11 @@ def test_fs_cannot_be_trimmed():
 
 def test_design_says_when_a_load_is_too_heavy_to_wake_with():
     assert not booting().findings and codes(booting("regulator.logic_from=30V").dangers) == {"too-heavy-to-wake"}
-    design = booting("regulator.logic_from=13V")
-    assert codes(design.findings) == {"too-heavy-to-wake"}
+    design = booting("regulator.logic_from=13V", "load.capacitance=47uF")
+    (danger,) = [each for each in design.dangers if each.code == "too-heavy-to-wake"]
     run = simulate(design, noisy(true_k=0.12), time="40ms")
     assert design.transmitter.waking_output < between(run, 5e-3, 40e-3)["vo_min"].min() < 13
-    cured = booting("regulator.logic_from=13V", f"load.capacitance={design.findings[0].cure['load.capacitance']}")
+    cured = booting("regulator.logic_from=13V", f"load.capacitance={danger.cure['load.capacitance']}")
     assert between(simulate(cured, noisy(true_k=0.12), time="40ms"), 8e-3, 40e-3)["vo_min"].min() > 13
 
 

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from helpers import TANKS, design_with
+from tsepdm_sim import Profile, Scenario, simulate
 from tsepdm_sim.faults.runner import run_cases
 
 PLAIN, LOW = "regulator.link=false", ("regulator.voltage=25V", "load.resistance=7")
@@ -53,7 +54,7 @@ def test_design_warns_where_it_cannot_and_the_cure_works(overrides, key):
     "overrides",
     [
         pytest.param((PLAIN, "bridges.secondary=half", "load.resistance=28"), marks=slow),
-        pytest.param((*SENSING, "load.capacitance=33uF"), marks=extended),
+        pytest.param((*SENSING, "load.capacitance=47uF"), marks=extended),
         pytest.param(
             (PLAIN, *LOW, "load.resistance=open", "load.battery=22V", "load.battery_resistance=0.1Ohm"), marks=extended
         ),
@@ -75,7 +76,17 @@ def test_two_half_bridges_need_a_higher_trip_level_in_the_receiver():
     chosen, low = regulated(*half), regulated(*half, "protection.current_limit2=11A")
     assert chosen.spec.protection.current_limit2 == 13 and not cures(chosen)
     assert cures(low) == ["protection.current_limit2=13A"]
-    assert most_i2(low, "slowly") > 1.15 and most_i2(chosen, "slowly") < 1.05
+
+    def worst(design):
+        """Whether the primary stops depends on the pulses at that moment, so the coils part at many speeds."""
+        partings = [Profile.ramp(0.15, 0.03, 0.01, 0.01 + time / 100) for time in range(2, 14)]
+        runs = (
+            simulate(design, Scenario(adc_noise=1.5, load_resistance=400, true_k=k), time=k.end + 0.02)
+            for k in partings
+        )
+        return max(run.figures.i2_peak for run in runs) / design.spec.protection.current_limit2
+
+    assert worst(low) > 1.15 and worst(chosen) < 1.05
 
 
 @pytest.mark.parametrize("name", [pytest.param("wireless", marks=slow), pytest.param("tolerant", marks=extended)])

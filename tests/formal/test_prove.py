@@ -15,7 +15,7 @@ def test_the_paper_design_is_proven(tsepdm):
 
 
 @pytest.mark.parametrize(
-    ("kind", "claims"), [pytest.param("receiver", 18, marks=pytest.mark.extended), ("transmitter", 14)]
+    ("kind", "claims"), [pytest.param("receiver", 20, marks=pytest.mark.extended), ("transmitter", 14)]
 )
 def test_a_regulating_core_is_proven(monkeypatch, kind, claims):
     monkeypatch.setattr("tsepdm_sim.formal.prover.subjects_of", lambda design: [Subject(design, kind, None)])

@@ -133,6 +133,9 @@ class _Script:
         self._bit = round(timing.clock / subject.design.spec.board.baud)
         self.tick = round(_LONGEST_TICK * timing.clock)
         self.start_up = round(timing.start_up_time * timing.clock) + self.tick
+        if subject.role.senses_output:  # its first pulse waits for the hold-off
+            logic = regulation_of(subject.design).logic
+            self.start_up += logic.hold_off_samples * logic.sample_clocks
         self.time = 0
         self.events: list[tuple[int, int, int]] = [(0, _Pin.UART_RX, 1), (0, _Pin.LINK_RX, 1)]
 

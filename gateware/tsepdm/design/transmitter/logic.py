@@ -121,6 +121,8 @@ class PingParameters:
     """A filtered current up to this is that of a shorted receiver, or of an output that is still empty."""
     pause_ticks: int
     """An empty output has risen within this time."""
+    ring_ticks: int
+    """The pulses ring a shorted receiver above `shorted` for less than this."""
     boot_ticks: int
     """It is 0 if the receiver's logic has a supply of its own."""
     waking: WakingParameters | None

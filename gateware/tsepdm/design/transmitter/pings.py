@@ -24,9 +24,11 @@ from tsepdm.spec.findings import Finding
 from tsepdm.spec.spec import Spec
 from tsepdm.spec.units import format_quantity
 
-# In pulses. Empirical, and bounded by the random links of test_every_kind.py.
-_SHORTED_RIPPLE = 0.6  # the mean i1 that the primary's own skips leave while the receiver is shorted
-_HELD_BELOW = 0.9  # how far the mean of i1 stays below a ceiling that holds it
+# Empirical, and bounded by the random links of test_every_kind.py.
+_SHORTED_RIPPLE = 0.6  # pulses: the mean i1 that the primary's own skips leave while the receiver is shorted
+_HELD_BELOW = 0.9  # pulses: how far the mean of i1 stays below a ceiling that holds it
+_COARSE_PULSES = 1.5
+_BRIEF_RING, _LONG_RING = 1 / 8, 1  # of the pause
 _ROOM = 1.15  # between two levels of i1 that are to be told apart
 _ENOUGH = 1.4  # beyond that
 # Lower and higher ones ring the tank. A simple fraction leaves i1 so still that the monitor would test its sensor.
@@ -144,6 +146,8 @@ class Ping:
             link.loaded_voltage(self.shorted) * link.mutual_reactance / link.fundamental / link.rectified
             for link in self.links
         )
+        # Such a ring reaches the ceiling, and the pulses that are then withheld keep it going for a while.
+        is_coarse = self.shorted < _COARSE_PULSES * largest_pulse(self.spec)
         waking = WakingParameters(
             refill_ticks=levels.ticks(max(refill, 0) * self.spec.load.capacitance),
             dip_ticks=levels.ticks(_LEAST_DIP * self._locking),
@@ -154,6 +158,7 @@ class Ping:
             density=round(self.density * FULL_DENSITY),
             shorted=levels.code(self.shorted),
             pause_ticks=levels.ticks(self.pause) - 2,
+            ring_ticks=levels.ticks(self.pause * (_LONG_RING if is_coarse else _BRIEF_RING)),
             boot_ticks=levels.ticks(self.boot_time),
             waking=waking if self.boot_time and not self.regulation.charging else None,
         )

@@ -79,8 +79,7 @@ class FollowingLaw(Law):
         m.d.comb += self.ceiling.eq(Mux(phase.pinging, ping.ceiling, NO_LIMIT))
         m.d.comb += verdict.found.eq(keeps_its_short)
         if not ping.boot_ticks:  # or the logic may still come
-            # The first pulses ring a shorted receiver, so a high i1 must last.
-            return self._lasted(m, "open", phase.pinging & high, ping.pause_ticks // 8)
+            return self._lasted(m, "open", phase.pinging & high, ping.ring_ticks)
         if ping.waking:
             unsafe = above("unsafe", ping.waking.unsafe)
             self._wake(m, ping, ping.waking, high=high, unsafe=unsafe, has_paused=keeps_its_short)
