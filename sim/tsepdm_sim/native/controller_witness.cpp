@@ -13,7 +13,7 @@ struct Event {
 };
 
 // Returns the covers that were seen. The ADC reads a small current that changes with each sample, and 0 V or, with
-// `draws`, a large supply current.
+// `draws`, a supply current just under its full scale.
 EXPORT int64_t witness(const Event* events, int64_t count, int64_t half_period, int64_t draws) {
     Monitor top;
     int64_t seen = 0, time = 0, samples = 0, edges = 0;
@@ -27,7 +27,7 @@ EXPORT int64_t witness(const Event* events, int64_t count, int64_t half_period, 
             edges += top.adc_sclk() != serial_clock;
             selected = !top.adc_cs(), serial_clock = top.adc_sclk();
             top.set_adc_io(selected && edges >= QUIET_EDGES && samples % 2);
-            top.set_adc_vo(selected && edges >= LEADING_EDGES && draws);
+            top.set_adc_vo(selected && edges >= LEADING_EDGES && edges < QUIET_EDGES && draws);
         }
         switch (event->pin) {
             case UART_RX: top.set_uart_rx(event->level); break;

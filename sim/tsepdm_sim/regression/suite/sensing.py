@@ -74,6 +74,7 @@ class _Link:
         self.reports = logic.law.reports if isinstance(logic.law, CeilingParameters) else None
         self.i1, self.ripple = 0, 1 << max(logic.movement_bits, logic.listening_bits)
         self.ig = self.unreported = 0
+        self.highest_ig = NO_LIMIT - 1  # at its full scale, the sensor would count as failed
         self.vo = self.regulator.vo_target - 4 * self.reports.band if self.reports else 0
         self.asks, self.is_silent = True, not role_of(bench.design.spec, "primary").wired
         # Times, in clocks.
@@ -96,7 +97,7 @@ class _Link:
             self.core.i1.value = self.i1 + is_high * self.ripple
             if self.logic.meter:
                 loss = round(_TRUE_LOSS * own_loss(self.logic.meter, self.i1))
-                self.core.ig.value = min(loss + self.ig + self.unreported, NO_LIMIT)
+                self.core.ig.value = min(loss + self.ig + self.unreported, self.highest_ig)
             await self.bench.clocks(max(self.logic.still_ticks * self.tick // 4, self.sample))
 
     async def keep_sending(self) -> None:
@@ -234,11 +235,12 @@ async def transmitter_dead_i1(bench: Bench) -> None:
     """A sensor that is dead from the start gets one pulse. One that dies later is found too."""
     link = _Link(bench)
     ripple, link.ripple, pulses = link.ripple, 0, link.count_pulses()
+    load, link.ig = link.ig, 0
     await link.start()
     await link.reach(Activity.SENSOR_FAILED, link.ping)
     link.assert_is(Activity.SENSOR_FAILED, "with a dead sensor")
     assert len(pulses) == 2, f"it sends {len(pulses) // 2} pulses that its sensor does not show"
-    link.ripple = ripple
+    link.ripple, link.ig = ripple, load
     await link.reach(Activity.POWERING, link.logic.rest_ticks * link.tick + link.ping)
     await bench.until(link.core.pulse, 1, link.ping + MOST_UNANSWERED * link.interval, "a pulse")
     await bench.clocks(link.logic.still_ticks * link.tick)
@@ -258,6 +260,10 @@ async def transmitter_dead_ig(bench: Bench) -> None:
     link.assert_is(Activity.SENSOR_FAILED, "with no supply current")
     assert len(pulses) <= 2 * link.logic.meter.blind_pulses, f"it sends {len(pulses) // 2} pulses that ig does not show"
     assert Activity.POWERING not in dict(activities).values(), "it powers with no supply current"
+    if pegged := link.logic.meter.pegged_samples:
+        link.unreported = link.highest_ig = NO_LIMIT
+        await bench.clocks((pegged + 2) * link.sample + link.logic.still_ticks * link.tick)
+        await bench.assert_holds(link.core, OPEN, link.logic.rest_ticks * link.tick, "with ig at its full scale")
 
 
 @bench_test
