@@ -53,7 +53,7 @@ def test_a_charger_with_retry_is_proven(monkeypatch):
     monkeypatch.setattr("tsepdm_sim.formal.prover.subjects_of", lambda design: [Subject(design, "receiver", None)])
     results = prove(design_with("protection.retry=2ms", spec=TANKS / "charger.toml"))
     assert failures(results) == []
-    assert len(results.checks) == 25
+    assert len(results.checks) == 27
 
 
 @pytest.mark.extended
