@@ -13,8 +13,9 @@ noisy = partial(Scenario, adc_noise=1.5)
 
 
 def three_ways():
-    sensing, wired = (design_with(spec=TANKS / name) for name in ("wireless.toml", "regulated.toml"))
-    fixed = design_with("regulator.link=false", spec=TANKS / "regulated.toml")
+    capacitor = "load.capacitance=82uF"
+    sensing, wired = (design_with(capacitor, spec=TANKS / name) for name in ("wireless.toml", "regulated.toml"))
+    fixed = design_with(capacitor, "regulator.link=false", spec=TANKS / "regulated.toml")
     columns = [_column(sensing, noisy), _column(wired, partial(noisy, link_delay="1ms")), _column(fixed, noisy)]
     labels = (
         "efficiency at 14 Ω",

@@ -13,7 +13,7 @@ from tsepdm.design.transmitter.logic import (
 )
 
 _HIGH_IG = NO_LIMIT - 1  # at its full scale, the sensor would count as failed
-_LOW_VO = 1024  # half the target that core_witness.cpp sets
+_LOW_VO = 1024  # far below the target that core_witness.cpp sets
 _REPORTS = 16  # in which any verdict has come
 
 

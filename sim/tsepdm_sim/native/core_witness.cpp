@@ -61,7 +61,8 @@ int64_t length_of(const Stimulus& s, int upset) {
 int64_t play(const Stimulus& s, const Scene* scenes, int64_t count) {
     Monitor top;
     int64_t seen = 0, since_reset = 0, time = 0, i1 = 0, frame = s.frame;
-    top.set_enable(1), top.set_vo_target(TARGET), top.set_io_limit(4095);
+    // Under a lower target, the first ceiling of a coarse link would leave no room for one pulse.
+    top.set_enable(1), top.set_vo_target(3 * TARGET / 2), top.set_io_limit(4095);
     for (const Scene* scene = scenes; scene != scenes + count; scene++) {
         if (scene->resets) since_reset = i1 = 0;
         for (int64_t clocks = 0; clocks < scene->clocks && !(since_reset & scene->until); clocks++, time++) {

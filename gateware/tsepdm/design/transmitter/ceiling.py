@@ -175,6 +175,16 @@ class Ceiling:
         return self.received + self.loss(self.level) + self.secondary_loss
 
     @property
+    def most_unreported_power(self) -> float:
+        """With no reports the output rises with k, and a resistor then takes more."""
+        volts = max(link.loaded_voltage(self.level / (1 - GAIN_ERROR)) for link in self.links)
+        return self.most_power * max(volts * Load.of(self.spec).current(volts) / (self.voltage * self.current), 1)
+
+    @property
+    def is_detuned(self) -> bool:
+        return max(map(self._swing, self.links)) >= _DETUNED_ROOM * self.pulse
+
+    @property
     def received(self) -> float:
         """By the full load and the diodes."""
         return (self.voltage + self.links[0].drop) * self.current

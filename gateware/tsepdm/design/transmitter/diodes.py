@@ -32,6 +32,7 @@ _CAPACITOR_STEP, _CAPACITOR_STEPS = 1.25, 40  # of the search for a cure
 _MOST_IDLE = 0.9  # of the full density
 _LEAST_PULSES = 1.5  # under the ceiling of a ping
 _WIDER_SPAN = 1.5
+_MOST_UNSEEN = 0.25  # of the full load
 _CALM_ROOM = 2.2  # a light load still damps a little
 _SLOWEST_RAMP, _SETTLING_LAGS = 2, 8  # time constants of the ceiling's filter
 
@@ -76,7 +77,8 @@ def design_for_diodes(spec: Spec, clock: float) -> tuple[DiodeRegulation, Transm
     ceiling = Ceiling.of(spec)
     _check_ceiling(ceiling)
     room = TARGET_ROOM if asked.link else 1
-    levels = choose_levels(spec, room * ceiling.level, room**2 * ceiling.most_power)
+    most_power = room**2 * ceiling.most_power if asked.link else ceiling.most_unreported_power
+    levels = choose_levels(spec, room * ceiling.level, most_power)
     ceiling = ceiling.quantised(levels)
     link_current = max(link.rectified * link.fundamental / link.mutual_reactance for link in ceiling.links)
     scales, interval = choose_scales(asked, link_current), spec.transmitter.ping_interval
@@ -229,6 +231,12 @@ def _swing_findings(ceiling: Ceiling) -> Iterator[Finding]:
         problem = "with so small a capacitor, the detuned primary's current swings at light load, and the output dips"
         farads = _least_capacitance(ceiling, is_calm)
         yield Finding("light-load-dips", problem, {"load.capacitance": farads} if farads else None)
+    elif ceiling.is_detuned and (unseen := ceiling.least_load(ceiling.idle_level)) > _MOST_UNSEEN * ceiling.received:
+        problem = (
+            f"a load under {format_quantity(unseen, 'W', 2)} cannot be told from the primary's own loss, and the pings "
+            "of so detuned a primary cannot hold the output for it"
+        )
+        yield Finding("light-load-dips", problem, {"regulator.link": False}, "would give a converter its window")
 
 
 def _stuck_report_findings(asked: RegulatorSpec, unseen_voltage: float) -> Iterator[Finding]:

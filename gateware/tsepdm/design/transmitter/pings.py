@@ -18,7 +18,7 @@ from tsepdm.design.receiver.regulator import Regulation, locking_time
 from tsepdm.design.receiver.signal_path import GAIN_ERROR
 from tsepdm.design.receiver.supply import RISEN, sign_of_life
 from tsepdm.design.transmitter.ceiling import LOSS_ROOM
-from tsepdm.design.transmitter.levels import Levels, creep_time, largest_pulse, reading_ripple, sensor_lag
+from tsepdm.design.transmitter.levels import Levels, creep_time, largest_pulse, reading_ripple, sensor_lag, step_rate
 from tsepdm.design.transmitter.logic import MeterParameters, PingParameters, WakingParameters
 from tsepdm.spec.findings import Finding
 from tsepdm.spec.spec import Spec
@@ -27,7 +27,7 @@ from tsepdm.spec.units import format_quantity
 # Empirical, and bounded by the random links of test_every_kind.py.
 _SHORTED_RIPPLE = 0.6  # pulses: the mean i1 that the primary's own skips leave while the receiver is shorted
 _HELD_BELOW = 0.9  # pulses: how far the mean of i1 stays below a ceiling that holds it
-_COARSE_PULSES = 1.5
+_COARSE_PULSES, _LEAST_PULSES, _MOST_UNSEEN = 1.5, 2, 6  # pulses
 _BRIEF_RING, _LONG_RING = 1 / 8, 1  # of the pause
 _ROOM = 1.15  # between two levels of i1 that are to be told apart
 _ENOUGH = 1.4  # beyond that
@@ -82,6 +82,8 @@ class Ping:
         else:  # the lowest that leaves room, as withheld pulses would ring a shorted receiver
             density = max(_DENSITIES, key=lambda each: min(min(held, risen * each) / needed(each), _ENOUGH))
             shorted = min(held, risen * density)
+        # A ring then reaches the ceiling, and a sensor that lags withholds the pulses that would have ended it.
+        rings = ceiling < _LEAST_PULSES * pulse and sensor_lag(spec) * step_rate(spec) > _MOST_UNSEEN
         light = min(max(lowest, idle * lowest / reference), 1)
         volts = spec.regulator.logic_from or 0
         powers = [(1 + GAIN_ERROR) * max(_power_at(spec, link, d1, volts) for link in links) for d1 in (light, 1)]
@@ -95,7 +97,7 @@ class Ping:
             shorted=shorted,
             least_power=powers[0],
             least_full_power=powers[1],
-            is_safe=shorted >= needed(density),
+            is_safe=shorted >= needed(density) and not rings,
         )
 
     @property
