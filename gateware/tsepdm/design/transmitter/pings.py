@@ -182,14 +182,15 @@ class Ping:
         return (1 - GAIN_ERROR) * min(found)
 
     def _step_current(self) -> float:
-        """Of i1 at d1 = 1, after a step to the full load.
+        """What i1 can read at d1 = 1, after a step to the full load.
 
         A converter switches on before the output is full, so the receiver then takes all that it can. A ping cannot
         feed it, and so cannot wait out the boot time in its place.
         """
         volts, amperes = self.regulation.voltage, Load.of(self.spec).current(self.regulation.voltage)
         full = (SteadyState(spec=self.spec, corner=link.corner, voltage=volts, d1=1, d2=1) for link in self.links)
-        return max((state if self.spec.load.power else state.carrying(amperes)).i1_amplitude for state in full)
+        states = (state if self.spec.load.power else state.carrying(amperes) for state in full)
+        return (1 + GAIN_ERROR) * max(state.i1_amplitude for state in states)
 
     def _higher_level(self, is_enough: Callable[["Ping"], bool]) -> dict[str, float] | None:
         """The lowest OVP level that cures a finding, if there is one that parts would stand."""
