@@ -96,7 +96,7 @@ def test_ctl_drives_virtual_boards(ports, readers_folder, tsepdm):
     [
         pytest.param(path, marks=extended if "soft" in path.name else slow)
         for path in sorted(MANUAL.rglob("*.toml"))
-        if path.stem not in ("robot-dock", "6.78MHz", "wireless")  # the commands design the first two
+        if path.stem not in ("robot-dock", "6.78MHz", "wireless", "transmitter")  # the commands design the first two
     ],
     ids=lambda path: path.stem,
 )
@@ -105,9 +105,10 @@ def test_a_spec_is_designed_with_no_danger(path):
 
 
 @slow
-def test_the_former_wireless_link_is_told_the_capacitor_that_keeps_its_coil_safe():
-    (danger,) = design_with(spec=MANUAL / "examples" / "tanks" / "wireless.toml").dangers
-    assert danger.code == "parting-coils" and set(danger.cure) == {"load.capacitance"}
+@pytest.mark.parametrize("name", ["examples/tanks/wireless.toml", "transmitter.toml"])
+def test_a_former_supply_with_no_wire_is_told_the_capacitor_that_keeps_its_coil_safe(name):
+    (cure,) = [each.cure for each in design_with(spec=MANUAL / name).dangers if each.code == "parting-coils"]
+    assert not design_with(f"load.capacitance={cure['load.capacitance']}", spec=MANUAL / name).dangers
 
 
 def test_the_custom_board_is_found():

@@ -28,4 +28,4 @@ def test_a_transmitter_that_only_pings_says_why_and_gives_the_cure(stand_in):
     sensor = {"supply_full_scale": float_to_word(8), "measured_ig": 2}
     status = transmitter(stand_in, activity=BoardActivity.NO_SUPPLY_READING, has_wire=1, **sensor)
     assert (status.activity, status.measured_ig) == ("no_supply_reading", 8 * 2 / 4096)
-    assert "its supply current reads 0; wire the supply-current sensor to the AD1's input A0" in _describe(status)
+    assert "its supply current reads 0, or stays at its full scale; check the supply-current" in _describe(status)

@@ -156,7 +156,7 @@ MUTANTS = {
     ),
     "charger: rings from its battery": (
         "rtl/receiver/loop.py",
-        "gap.done | is_deserted",
+        "gap.done | (is_deserted & ~self.on_trial)",
         "gap.done",
         unit("experiments/test_charger.py", "left_its_dock"),
     ),

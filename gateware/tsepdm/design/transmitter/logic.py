@@ -213,8 +213,6 @@ class ChargerParameters(ReportParameters):
     """The ceiling rises by a code in so many clocks until the battery takes current."""
     answer: int
     """A change of io by this much surely answers a step."""
-    telling: int
-    """When this much io stops, a true vo surely moves."""
     jump: int
     """No battery's voltage rises by this much between two reports."""
     is_stiff: bool

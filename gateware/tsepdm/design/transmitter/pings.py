@@ -27,7 +27,7 @@ from tsepdm.spec.units import format_quantity
 # Empirical, and bounded by the random links of test_every_kind.py.
 _SHORTED_RIPPLE = 0.6  # pulses: the mean i1 that the primary's own skips leave while the receiver is shorted
 _HELD_BELOW = 0.9  # pulses: how far the mean of i1 stays below a ceiling that holds it
-_COARSE_PULSES, _LEAST_PULSES, _MOST_UNSEEN = 1.5, 2, 6  # pulses
+_COARSE_PULSES, _LEAST_PULSES, _MOST_UNSEEN = 2.5, 2, 6  # pulses
 _BRIEF_RING, _LONG_RING = 1 / 8, 1  # of the pause
 _ROOM = 1.15  # between two levels of i1 that are to be told apart
 _ENOUGH = 1.4  # beyond that
@@ -149,7 +149,7 @@ class Ping:
             for link in self.links
         )
         # Such a ring reaches the ceiling, and the pulses that are then withheld keep it going for a while.
-        is_coarse = self.shorted < _COARSE_PULSES * largest_pulse(self.spec)
+        is_coarse = self.ceiling < _COARSE_PULSES * largest_pulse(self.spec)
         waking = WakingParameters(
             refill_ticks=levels.ticks(max(refill, 0) * self.spec.load.capacitance),
             dip_ticks=levels.ticks(_LEAST_DIP * self._locking),
@@ -218,7 +218,7 @@ class Ping:
                 "output were at the OVP level, so the transmitter stops and wakes it again"
             )
             yield Finding("step-drops-load", problem, self._higher_level(lambda ping: ping._unsafe() > needed))
-        elif asked.boot_time and (lowest := self.lowest_output) < asked.logic_from:
+        if self.is_safe and asked.boot_time and (lowest := self.lowest_output) < asked.logic_from:
             problem = (
                 f"the load is too heavy to wake with: it pulls the output down to {format_quantity(lowest, 'V', 2)} "
                 f"as the receiver starts, and the logic needs {format_quantity(asked.logic_from, 'V')}. Switch the "

@@ -285,7 +285,6 @@ class ChargerReports(Reports):
             waking_power=round(levels.supply_codes(waking, highest)),
             seek_clocks=max(round(seek), 2),
             answer=scales.current_code(_ANSWER * ceiling.current),
-            telling=min(scales.current_code(2 * scales.volts(_SURE_CODES) / self._resistance), (1 << CODE_BITS) - 1),
             jump=scales.voltage_code(2 * self._resistance * ceiling.current + _BAND * ceiling.voltage),
             is_stiff=self.is_stiff,
         )

@@ -72,7 +72,7 @@ class ReceiverCore(RegulatingCore):
             self.limiting.eq(loop.limiting),
         ]
 
-        self._add_polarity_test(m, in_force, idle=gate.idle, cleared=cleared)
+        self._add_polarity_test(m, in_force, gate, cleared)
 
         if logic.charge:
             charge_end = ChargeEnd(logic.charge)
@@ -138,14 +138,15 @@ class ReceiverCore(RegulatingCore):
         ]
         return cleared
 
-    def _add_polarity_test(self, m: Module, in_force: data.View, *, idle: Value, cleared: Value) -> None:
+    def _add_polarity_test(self, m: Module, in_force: data.View, gate: LoopGate, cleared: Value) -> None:
         core = self._core
         m.submodules.polarity = polarity = PolarityTest(self._logic.polarity)
         forward(m, self, polarity, ("sample", "vo", "io", "enable"))
         m.d.comb += [
             polarity.sent.eq(core.step & core.pulse),
             polarity.exhausted.eq(self.d2[-1]),
-            polarity.idle.eq(idle),
+            polarity.idle.eq(gate.idle),
+            gate.on_trial.eq(~polarity.passed),
             polarity.cleared.eq(cleared),
             core.diodes.eq(polarity.diodes),
             core.low_switches_only.eq(polarity.low_switches_only),

@@ -292,6 +292,7 @@ class LoopGate(wiring.Component):
     readings: In(READINGS)
     resting: In(1)
     stopped: In(1)
+    on_trial: In(1)
     taken: Out(READINGS)
     idle: Out(1)
 
@@ -330,7 +331,8 @@ class LoopGate(wiring.Component):
 
         An empty output would reach its target just as d1 nears 1, where the rings of two sides add up. An output that
         is still up has a load to feed, and does not wait. But for a ping that wait is the sign of life, so there only a
-        brief loss of lock, which is no new ping, is spared it. A receiver that `is_deserted` always waits.
+        brief loss of lock, which is no new ping, is spared it. A receiver that `is_deserted` waits too,
+        unless its comparator is `on_trial`: that test soon leaves the pulses to the diodes, which cannot ring the tank.
         """
         logic, readings = self._logic, self.readings
         if not logic.hold_off_samples:
@@ -342,7 +344,7 @@ class LoopGate(wiring.Component):
             lowest, drained = logic.drained
             m.submodules.gap = gap = Countdown(logic.brief_samples + 1)
             m.d.comb += [gap.restart.eq(~was_resting), gap.enable.eq(readings.sample)]
-            m.d.comb += hold_off.restart.eq(gap.done | is_deserted)
+            m.d.comb += hold_off.restart.eq(gap.done | (is_deserted & ~self.on_trial))
             with m.If(readings.sample):
                 m.d.sync += cannot_wait.eq(at_least(readings.vo, lowest) & ~at_least(readings.vo, drained))
         elif not logic.loop.band_bits:

@@ -34,6 +34,7 @@ class PolarityTest(wiring.Component):
     cleared: In(1)
     diodes: Out(1)
     low_switches_only: Out(1)
+    passed: Out(1)
     backwards: Out(1)
 
     def __init__(self, logic: PolarityParameters) -> None:
@@ -87,7 +88,7 @@ class PolarityTest(wiring.Component):
                     m.d.sync += diodes_fed.eq(fed)
                     m.next = "TRIAL"
             with m.State("PASSED"):  # The receiver works as usual.
-                m.d.comb += self.low_switches_only.eq(0)
+                m.d.comb += [self.passed.eq(1), self.low_switches_only.eq(0)]
         with m.If(self.idle | ~testing):
             m.d.sync += diodes_fed.eq(0)
         with m.If(~testing):

@@ -353,7 +353,7 @@ class ChargerModel(_ReportModel):
             self._for_ceiling.unanswered += ceiling >= self.ceiling
             self.ceiling = math.floor(ceiling)
 
-        sticks = report.loaded and is_held and not may_lift and report.io >= logic.telling
+        sticks = report.loaded and is_held and not may_lift
         self._judge(misfit, storing=current, sticks=sticks, moved=moved)
         self.mistrusted |= self.voltage.change > logic.jump and report.loaded and misfit <= 0 and current < 0
         self._rising = current > 0 or (self._rising and not current)

@@ -333,13 +333,11 @@ class ChargerLoop(ReportLoop):
         self._integrate(m, self.ceiling, total, self.power.loaded & (lifts | (report.loaded & ceiling_falls.value)), 0)
         self._seek(m, first_ceiling)
 
-        can_tell = Signal()  # or a true voltage would stay still after the stop too, which then would never end
-        m.d.sync += can_tell.eq(at_least(self.readings.io, logic.telling))
         self._judge(
             m,
             misfit=~fits,
             excused=(report.too_little & current.rose) | (report.too_much & current.fell),
-            sticks=report.loaded & ceiling_rules.value & ~may_lift & can_tell,
+            sticks=report.loaded & ceiling_rules.value & ~may_lift,
             voltage=voltage,
         )
         jumps = serial.less("jumps", logic.jump, voltage.change).value  # so these are another receiver's reports
