@@ -57,9 +57,9 @@ def test_a_lift_is_no_trip_and_its_rests_show_no_current():
     assert during["peak"].max(initial=0) < 0.01
 
 
-def test_standby_power_is_a_pings_energy_over_its_interval():
+def test_standby_power_is_the_pings_energy_over_their_intervals():
     run = simulate(wireless(), Scenario(true_k=0))
-    first, second = run.activity["time"][run.activity["activity"] == 1][-2:]
+    _at_power_up, first, *_, second = run.activity["time"][run.activity["activity"] == 1]  # no two pings are alike
     energy = np.diff(np.interp([first, second], run.output["time"], run.output["energy1"]))[0]
     assert run.regulation.standby_power == pytest.approx(energy / (second - first), rel=0.01) and energy > 0
     assert not run.tripped and run.warnings == run.design.warnings
