@@ -172,6 +172,12 @@ def test_a_constant_power_starts_and_is_held(primary):
     assert np.abs(after(output, 20e-3)["vo"] / 50 - 1).max() < 0.005
 
 
+def test_a_charge_goes_on_at_its_density_after_a_brief_loss_of_lock():
+    simulation, output = run(charger("fixed primary"), "21ms", events=["20ms:zc_high=1", "20.01ms:zc_high=0"])
+    assert not after(simulation.states, 20e-3)["locked"].all()
+    assert after(output, 20.5e-3)["io"].mean() == pytest.approx(2, rel=0.1)
+
+
 @pytest.mark.parametrize("hysteresis", [0, pytest.param(0.1, marks=extended)])
 def test_a_receiver_that_has_left_its_dock_does_not_ring_from_its_battery(hysteresis):
     design = design_with(spec=TANKS / "robot-dock.toml")

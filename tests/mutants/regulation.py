@@ -167,7 +167,7 @@ MUTANTS = {
         "rtl/receiver/loop.py",
         "self.stopped | is_deserted",
         "self.resting",
-        (*unit("experiments/test_charger.py", "loses_lock"), "-m", "slow"),
+        unit("experiments/test_charger.py", "brief_loss"),
     ),
     "charger: keeps its loop with no current": (
         "rtl/receiver/loop.py",
