@@ -234,7 +234,7 @@ def _swing_findings(ceiling: Ceiling) -> Iterator[Finding]:
     elif ceiling.is_detuned and (unseen := ceiling.least_load(ceiling.idle_level)) > _MOST_UNSEEN * ceiling.received:
         problem = (
             f"a load under {format_quantity(unseen, 'W', 2)} cannot be told from the primary's own loss, and the pings "
-            "of so detuned a primary cannot hold the output for it"
+            "that serve such a load cannot hold the output's voltage, because the primary is detuned"
         )
         yield Finding("light-load-dips", problem, {"regulator.link": False}, "would give a converter its window")
 

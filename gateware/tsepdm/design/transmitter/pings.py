@@ -27,7 +27,9 @@ from tsepdm.spec.units import format_quantity
 # Empirical, and bounded by the random links of test_every_kind.py.
 _SHORTED_RIPPLE = 0.6  # pulses: the mean i1 that the primary's own skips leave while the receiver is shorted
 _HELD_BELOW = 0.9  # pulses: how far the mean of i1 stays below a ceiling that holds it
-_COARSE_PULSES, _LEAST_PULSES, _MOST_UNSEEN = 2.5, 2, 6  # pulses
+_COARSE_PULSES = 2.5  # under the ceiling; with fewer, a shorted receiver rings for long
+_LEAST_PULSES = 2  # likewise; with fewer and a slow sensor, that ring never ends
+_MOST_UNSEEN = 6  # pulses in the sensor's lag; with more, it counts as slow
 _BRIEF_RING, _LONG_RING = 1 / 8, 1  # of the pause
 _ROOM = 1.15  # between two levels of i1 that are to be told apart
 _ENOUGH = 1.4  # beyond that
